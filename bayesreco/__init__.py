@@ -6,55 +6,57 @@ Names are loaded on first use, so importing the package costs next to nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayesreco.errors import ConvergenceError, InputError, ReconciliationWarning
+from bayesreco import moved
+from bayesreco.core.errors import ConvergenceError, InputError, ReconciliationWarning
+from bayesreco.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bayesreco import datasets, forecasters, foreco, plots, scores
     from bayesreco.covariance import Block, Dense, Diagonal, LowRank
-    from bayesreco.distributions import Forecast
     from bayesreco.evaluation.backtest import backtest
     from bayesreco.evaluation.signed_rank import signed_rank
-    from bayesreco.models.bayes import Bayes
-    from bayesreco.models.blend import Blend
-    from bayesreco.models.bootstrap import bootstrap
+    from bayesreco.models.composite.iterative import Iterative
+    from bayesreco.models.composite.level_conditional import CCC, LCC
+    from bayesreco.models.composite.two_step import TwoStep
     from bayesreco.models.conditioning import PMF, Conditioning, Sample
-    from bayesreco.models.glasso import BayesGlasso
-    from bayesreco.models.iterative import Iterative
-    from bayesreco.models.level_conditional import CCC, LCC
+    from bayesreco.models.error_model.bootstrap import bootstrap
+    from bayesreco.models.least_squares.bayes import Bayes
+    from bayesreco.models.least_squares.blend import Blend
+    from bayesreco.models.least_squares.glasso import BayesGlasso
+    from bayesreco.models.least_squares.mint import OLS, WLS, MinT
+    from bayesreco.models.least_squares.student_t import BayesT
+    from bayesreco.models.least_squares.temporal import Temporal
     from bayesreco.models.mcmc import PyMC
-    from bayesreco.models.mint import OLS, WLS, MinT
-    from bayesreco.models.single_level import BottomUp, MiddleOut, TopDown
-    from bayesreco.models.student_t import BayesT
-    from bayesreco.models.temporal import Temporal
-    from bayesreco.models.two_step import TwoStep
+    from bayesreco.models.single_level.top_down import BottomUp, MiddleOut, TopDown
     from bayesreco.pipeline.forecast import forecast
     from bayesreco.pipeline.reconcile import reconcile
-    from bayesreco.structure import Hierarchy
+    from bayesreco.results import Forecast
+    from bayesreco.tables.hierarchy import Hierarchy
 
-__version__ = "0.1.0"
+moved.install()
 
 _SUBMODULES = ("datasets", "forecasters", "foreco", "plots", "scores")
 _EXPORTS = {
     "covariance": ("Block", "Dense", "Diagonal", "LowRank"),
-    "distributions": ("Forecast",),
+    "results": ("Forecast",),
     "evaluation.backtest": ("backtest",),
     "evaluation.signed_rank": ("signed_rank",),
-    "models.bayes": ("Bayes",),
-    "models.blend": ("Blend",),
-    "models.bootstrap": ("bootstrap",),
+    "models.least_squares.bayes": ("Bayes",),
+    "models.least_squares.blend": ("Blend",),
+    "models.error_model.bootstrap": ("bootstrap",),
     "models.conditioning": ("PMF", "Conditioning", "Sample"),
-    "models.glasso": ("BayesGlasso",),
-    "models.iterative": ("Iterative",),
-    "models.level_conditional": ("CCC", "LCC"),
+    "models.least_squares.glasso": ("BayesGlasso",),
+    "models.composite.iterative": ("Iterative",),
+    "models.composite.level_conditional": ("CCC", "LCC"),
     "models.mcmc": ("PyMC",),
-    "models.mint": ("OLS", "WLS", "MinT"),
-    "models.single_level": ("BottomUp", "MiddleOut", "TopDown"),
-    "models.student_t": ("BayesT",),
-    "models.temporal": ("Temporal",),
-    "models.two_step": ("TwoStep",),
+    "models.least_squares.mint": ("OLS", "WLS", "MinT"),
+    "models.single_level.top_down": ("BottomUp", "MiddleOut", "TopDown"),
+    "models.least_squares.student_t": ("BayesT",),
+    "models.least_squares.temporal": ("Temporal",),
+    "models.composite.two_step": ("TwoStep",),
     "pipeline.forecast": ("forecast",),
     "pipeline.reconcile": ("reconcile",),
-    "structure": ("Hierarchy",),
+    "tables.hierarchy": ("Hierarchy",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

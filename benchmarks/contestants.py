@@ -21,7 +21,11 @@ def ours(structure, method, times=0, ask="point", horizon=HORIZON, options=None)
             assert fc.sd.shape == fc.point.shape
         if ask == "draws":
             assert len(fc.sample(100, seed=0)) == 100
-        return (fc.point, fc._distribution.facts["iterations"]) if ask == "iterations" else fc.point
+        return (
+            (fc.point, fc._distribution.diagnostics["iterations"])
+            if ask == "iterations"
+            else fc.point
+        )
 
     return work
 

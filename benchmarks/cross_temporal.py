@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 import bayesreco as br
-from bayesreco.models.model import Training
+from bayesreco.models.reconciler import Training
 from bayesreco.structure.cycles import join_orders, of_order, to_cycles
 from benchmarks.harness import gigabytes, measure, seconds, table, times
 

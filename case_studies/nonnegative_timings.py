@@ -40,11 +40,13 @@ def solver_rows(depth, problem):
         if depth > len(seconds):
             continue
         start, solver = case.split(",")
-        (point, facts), spent = timed(solve, *given, nonnegative=solver, settings={"start": start})
+        (point, diagnostics), spent = timed(
+            solve, *given, nonnegative=solver, settings={"start": start}
+        )
         steps = published.SOLVER_ITERATIONS[case][depth - 1]
         row = rows.setdefault(start, {"K": depth})
         row[f"{solver.upper()}: seconds"] = beside(spent, seconds[depth - 1], ".3f")
-        row[f"{solver.upper()}: steps"] = beside(max(facts.iterations), steps, ",")
+        row[f"{solver.upper()}: steps"] = beside(max(diagnostics.iterations), steps, ",")
         gaps[start] = max(gaps[start], difference(exact[:, bottom], point[:, bottom]))
     return {start: row | {"Difference": f"{gaps[start]:.0e}"} for start, row in rows.items()}
 

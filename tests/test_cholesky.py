@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayesreco.cholesky import Cholesky
+from bayesreco.core.cholesky import Cholesky
 from tests.oracle import assert_close
 
 

@@ -70,7 +70,7 @@ def test_compiled_code_depends_on_its_own_file_alone():
 
     found, foreign = 0, []
     for path in PACKAGE.rglob("*.py"):
-        if "bayesreco.compiled import" not in path.read_text(encoding="utf-8"):
+        if "bayesreco.core.compiled import" not in path.read_text(encoding="utf-8"):
             continue
         module = import_module(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
         for value in vars(module).values():

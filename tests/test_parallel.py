@@ -11,9 +11,10 @@ import pytest
 from distributed import Client, KilledWorker, LocalCluster
 from numpy.testing import assert_array_equal
 
-from bayesreco import InputError, ReconciliationWarning, parallel
+from bayesreco import InputError, ReconciliationWarning
+from bayesreco.core import parallel
+from bayesreco.core.parallel import run
 from bayesreco.forecasters import forecast_all
-from bayesreco.parallel import run
 
 
 def loopback_cluster(workers, **options):
@@ -80,7 +81,7 @@ def test_the_default_moves_to_workers_only_when_that_pays(monkeypatch):
         time.sleep(seconds)
         return os.getpid()
 
-    monkeypatch.setattr("bayesreco.parallel.cpu_count", lambda: 2)
+    monkeypatch.setattr("bayesreco.core.parallel.cpu_count", lambda: 2)
     assert set(run(pid, [0] * 20)) == {os.getpid()}
     monkeypatch.setattr(parallel, "_STARTUP_SECONDS", 0.01)
     pids = run(pid, [0.1] * 10)
@@ -148,7 +149,7 @@ def test_the_bar_goes_to_standard_error(capsys):
 
 SCRIPT = """
 import os, time
-from bayesreco.parallel import run
+from bayesreco.core.parallel import run
 
 def task(seconds):
     time.sleep(seconds)

@@ -15,7 +15,7 @@ from importlib import import_module
 
 from bayesreco.cli.console import Console, complain
 from bayesreco.cli.parser import parse
-from bayesreco.errors import ConvergenceError, InputError
+from bayesreco.core.errors import ConvergenceError, InputError
 
 __all__ = ["main"]
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from bayesreco.cli import files, keywords
 from bayesreco.cli.console import Console
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.evaluation.backtest import backtest
 from bayesreco.evaluation.methods import usual_methods
 from bayesreco.evaluation.origins import choose_ends
 from bayesreco.evaluation.result import Backtest
-from bayesreco.limits import MAX_HORIZON, check_count
 from bayesreco.pipeline.base_forecasts import structure_for
 from bayesreco.tables.history import History, load_history
 from bayesreco.tables.write import check_writable

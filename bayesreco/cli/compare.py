@@ -7,7 +7,7 @@ import pandas as pd
 from bayesreco.cli import files, keywords
 from bayesreco.cli.console import Console
 from bayesreco.cli.flags import listed
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.evaluation.compare import compare, compare_all
 from bayesreco.tables.columns import find_column, match_column
 from bayesreco.tables.numbers import to_numbers

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import Any, Self, TextIO
 
 from bayesreco.cli.wording import in_flags
-from bayesreco.errors import ReconciliationWarning
+from bayesreco.core.errors import ReconciliationWarning
 
 
 def complain(message: str, status: int) -> int:

@@ -8,8 +8,8 @@ from pathlib import Path
 from bayesreco.cli import forecast
 from bayesreco.cli.console import Console
 from bayesreco.cli.parser import parse
-from bayesreco.errors import InputError
-from bayesreco.tables.atomic import atomic_write
+from bayesreco.core.atomic import atomic_write
+from bayesreco.core.errors import InputError
 
 
 def run(args: Namespace, console: Console) -> None:

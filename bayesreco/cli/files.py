@@ -8,8 +8,8 @@ from typing import Any
 
 from bayesreco.cli.console import Console
 from bayesreco.cli.wording import in_flags
-from bayesreco.errors import InputError
-from bayesreco.tables.atomic import check_destination
+from bayesreco.core.atomic import check_destination
+from bayesreco.core.errors import InputError
 from bayesreco.tables.write import check_writable, write_table
 
 _INPUTS = (

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from bayesreco.cli import keywords, results
 from bayesreco.cli.console import Console
-from bayesreco.limits import MAX_HORIZON, check_count
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.pipeline.base_forecasts import structure_for
 from bayesreco.pipeline.forecast import forecast
 from bayesreco.tables.history import load_history

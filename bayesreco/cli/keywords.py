@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from bayesreco.cli.flags import number_or_text
-from bayesreco.errors import InputError, check_choice, first_few
+from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.models.registry import METHODS
-from bayesreco.models.single_level import MiddleOut, TopDown
+from bayesreco.models.single_level.top_down import MiddleOut, TopDown
 from bayesreco.tables.columns import first_column, text_of
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import ReadOptions

@@ -11,10 +11,10 @@ from argparse import (
 )
 from typing import Any, NoReturn
 
-from bayesreco import __version__
 from bayesreco.cli import flags
 from bayesreco.cli.flags import listed, number_or_text, whole
-from bayesreco.errors import InputError, did_you_mean
+from bayesreco.core.errors import InputError, did_you_mean
+from bayesreco.core.version import __version__
 from bayesreco.tables.options import ForecastOptions, HistoryOptions, ReadOptions
 
 _FORMATS = "CSV, TSV, gzip, Parquet or xlsx, long or wide; - is standard input."

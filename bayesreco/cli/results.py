@@ -6,10 +6,10 @@ from typing import Any
 
 from bayesreco.cli import files
 from bayesreco.cli.console import Console, number
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError, check_choice
-from bayesreco.structure import Hierarchy
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.results import Forecast
 from bayesreco.tables.columns import text_of
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.write import check_writable
 
 _SHOWN = 4
@@ -72,11 +72,11 @@ def deliver(result: Any, args: Namespace, console: Console) -> None:
 
 def _summarise(forecasts: list[Forecast], console: Console) -> None:
     fc = forecasts[0]
-    facts, history = fc.diagnostics, fc._labels.history
+    diagnostics, history = fc.diagnostics, fc._labels.history
     if history is not None and len(forecasts) == 1:
         past = history.timeline
         console.say(f"History: {len(past):,} periods, {past.frequency}, {past[0]} to {past[-1]}.")
-    if counts := list(facts.get("base_model_counts", {}).items()):
+    if counts := list(diagnostics.get("base_model_counts", {}).items()):
         rest = sum(count for _, count in counts[3:])
         common = ", ".join(f"{count:,} {model}" for model, count in counts[:3])
         console.say(f"Base models: {common}{f' and {rest:,} more' * bool(rest)}.")
@@ -87,7 +87,7 @@ def _summarise(forecasts: list[Forecast], console: Console) -> None:
     if orders := fc.hierarchy.orders:
         size = f"{'1 series' if h.orders else size} at the orders {', '.join(map(str, orders))}"
     each = f", for each of {len(forecasts):,} models or cutoffs" * (len(forecasts) > 1)
-    console.say(f"Reconciled {size} by {facts.method}{each}.")
+    console.say(f"Reconciled {size} by {diagnostics.method}{each}.")
     before = [fc.diagnostics.incoherence_before for fc in forecasts]
     if None not in before:
         after = max(fc.diagnostics.incoherence_after for fc in forecasts)

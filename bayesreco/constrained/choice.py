@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayesreco.constrained.constraints import HEURISTICS, Constraints
-from bayesreco.errors import InputError, check_choice
-from bayesreco.structure import Hierarchy
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.structure import Structure
 from bayesreco.update import Projection
 
 _CLASSES = {
@@ -41,7 +41,7 @@ def pick(update: Projection, constraints: Constraints) -> str:
     return "osqp" if general and not pivoting else "bpv"
 
 
-def _check_heuristic(name: str, hierarchy: Hierarchy, constraints: Constraints) -> None:
+def _check_heuristic(name: str, hierarchy: Structure, constraints: Constraints) -> None:
     reason = None
     if constraints.has_bounds:
         reason = "keep to bounds"

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from bayesreco.arrays import Bools, Floats
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.errors import InputError
+from bayesreco.structure import Structure
 from bayesreco.update import Projection
 
 _SHOWN = 8
@@ -13,7 +13,7 @@ _MOST_TIED = 2_000  # series in a dense null space, and then in a linear program
 
 
 def conflict(
-    hierarchy: Hierarchy, lower: Floats, upper: Floats, step: int, fixed: Floats | None = None
+    hierarchy: Structure, lower: Floats, upper: Floats, step: int, fixed: Floats | None = None
 ) -> InputError | None:
     """Return the error if no coherent point meets the bounds and `fixed`, NaN for a free series."""
     fixed = np.where(lower == upper, lower, np.nan) if fixed is None else fixed
@@ -96,7 +96,7 @@ def _certificate(matrix: sparse.csr_array, target: Floats, lower: Floats, upper:
 
 
 def _listed(
-    hierarchy: Hierarchy, involved: Bools, lower: Floats, upper: Floats, fixed: Floats
+    hierarchy: Structure, involved: Bools, lower: Floats, upper: Floats, fixed: Floats
 ) -> str:
     positions = np.flatnonzero(involved)
     parts = [

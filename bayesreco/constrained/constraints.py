@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 
 EXACT_SOLVERS = ("bpv", "pcg", "sgp", "osqp")
 HEURISTICS = ("sntz", "kann")

@@ -8,8 +8,8 @@ and releases others as needed to keep the set independent. It is slower, and doe
 import numpy as np
 from scipy.linalg import blas, qr_delete
 
-from bayesreco.arrays import Floats
 from bayesreco.constrained.problem import TOLERANCE, Problem, Solution, StalledError
+from bayesreco.core.arrays import Floats
 
 _MOST_VALUES = 50_000_000
 

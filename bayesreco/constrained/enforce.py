@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats
 from bayesreco.constrained.choice import configure, pick
 from bayesreco.constrained.conflicts import conflict, out_of_reach
 from bayesreco.constrained.constraints import HEURISTICS, Constraints
@@ -13,7 +12,8 @@ from bayesreco.constrained.exact import Checked, ExactSolver
 from bayesreco.constrained.heuristics import SetNegativeToZero
 from bayesreco.constrained.pinning import DensePin, Pin, StructuredPin
 from bayesreco.constrained.problem import Problem, Solution
-from bayesreco.errors import ConvergenceError, InputError
+from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.errors import ConvergenceError, InputError
 from bayesreco.update import Projection
 
 _ROUNDING = 1e-12

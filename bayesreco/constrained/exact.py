@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.arrays import Bools
 from bayesreco.constrained.choice import configure
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.constrained.dual import solve_dual
@@ -15,7 +14,8 @@ from bayesreco.constrained.pinning import Pin, StructuredPin
 from bayesreco.constrained.pivoting import Guess, Pivoting
 from bayesreco.constrained.problem import TOLERANCE, Problem, Solution, StalledError
 from bayesreco.constrained.quadratic import Hessian, Quadratic
-from bayesreco.errors import ConvergenceError
+from bayesreco.core.arrays import Bools
+from bayesreco.core.errors import ConvergenceError
 from bayesreco.update import Projection
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.update import Projection
 
 

@@ -4,9 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, batches
-from bayesreco.cholesky import Cholesky
 from bayesreco.constrained.problem import StalledError
+from bayesreco.core.arrays import Floats, Ints, batches
+from bayesreco.core.cholesky import Cholesky
 from bayesreco.covariance import Covariance
 from bayesreco.update import Projection, build_update
 from bayesreco.update.solver import SingularError

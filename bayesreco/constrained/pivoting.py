@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Ints
 from bayesreco.constrained.pinning import Pin
 from bayesreco.constrained.problem import Problem, Solution, StalledError
-from bayesreco.errors import ConvergenceError
+from bayesreco.core.arrays import Bools, Ints
+from bayesreco.core.errors import ConvergenceError
 
 Guess = tuple[Ints, Bools]  # the pinned series, and which of them are at their upper bound
 

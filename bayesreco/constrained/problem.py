@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.update import Projection
 
 TOLERANCE = 1e-9

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled
 from bayesreco.constrained.problem import TOLERANCE, Solution
 from bayesreco.constrained.quadratic import Quadratic, out_of_iterations
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ the thin correction from Woodbury's identity; for a dense `W`, it is the whole C
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Floats
-from bayesreco.cholesky import Cholesky
 from bayesreco.constrained.problem import Problem, Solution, StalledError
-from bayesreco.errors import ConvergenceError
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Floats
+from bayesreco.core.cholesky import Cholesky
+from bayesreco.core.errors import ConvergenceError
+from bayesreco.core.limits import check_size
 from bayesreco.update import Projection
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
 from bayesreco.constrained.problem import TOLERANCE, Solution
 from bayesreco.constrained.quadratic import Quadratic, out_of_iterations
+from bayesreco.core.arrays import Floats
 
 _SHORTEST, _LONGEST = 1e-5, 1e5
 _DECREASE, _BACKTRACK = 1e-4, 0.4

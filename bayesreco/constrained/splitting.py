@@ -13,10 +13,10 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from bayesreco.arrays import Bools
 from bayesreco.constrained.problem import Problem, Solution
-from bayesreco.errors import InputError, did_you_mean
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Bools
+from bayesreco.core.errors import InputError, did_you_mean
+from bayesreco.core.limits import check_size
 from bayesreco.update import Projection
 
 _DEFAULTS = {

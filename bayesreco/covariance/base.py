@@ -11,8 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, batches
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Floats, Ints, batches
+from bayesreco.core.limits import check_size
 
 
 class Constraints(Protocol):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, as_index
+from bayesreco.core.arrays import Floats, Ints, as_index
+from bayesreco.core.errors import InputError
 from bayesreco.covariance.base import Covariance
-from bayesreco.errors import InputError
 
 
 class Block(Covariance):

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
-from bayesreco.arrays import Floats, Ints, all_finite
+from bayesreco.core.arrays import Floats, Ints, all_finite
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import check_size
 from bayesreco.covariance.base import Covariance
 from bayesreco.covariance.diagonal import unlabelled
-from bayesreco.errors import InputError
-from bayesreco.limits import check_size
 
 # A series counts as determined by others when less than this share of its variance is left.
 _NEGLIGIBLE = 1e-13

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, all_finite, as_floats, is_frame
+from bayesreco.core.arrays import Floats, Ints, all_finite, as_floats, is_frame
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.covariance.base import Covariance, nonzero
-from bayesreco.errors import InputError, first_few
 
 
 class Diagonal(Covariance):

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 from bayesreco.covariance import shrinkage
 from bayesreco.covariance.base import Covariance
 from bayesreco.covariance.residuals import MIN_INTENSITY, Residuals
-from bayesreco.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats
-from bayesreco.compiled import compiled
-from bayesreco.errors import ConvergenceError
+from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.compiled import compiled
+from bayesreco.core.errors import ConvergenceError
 
 _TOLERANCE = 1e-9
 _SEARCH_TOLERANCE = 1e-4  # enough to rank penalties

@@ -1,7 +1,7 @@
 """Compiled passes over residuals, which may be too large to copy more than once."""
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled, reordering
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled, reordering
 
 
 @compiled

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayesreco.arrays import Floats, Ints, all_finite
-from bayesreco.cholesky import Cholesky
+from bayesreco.core.arrays import Floats, Ints, all_finite
+from bayesreco.core.cholesky import Cholesky
+from bayesreco.core.errors import InputError
 from bayesreco.covariance.base import Constraints, Covariance, nonzero
 from bayesreco.covariance.dense import Dense
 from bayesreco.covariance.diagonal import check_variances, unlabelled
-from bayesreco.errors import InputError
 
 
 class LowRank(Covariance):

@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, as_index
+from bayesreco.core.arrays import Floats, Ints, as_index
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.threads import in_parts
 from bayesreco.covariance import shrinkage
 from bayesreco.covariance.base import Covariance
 from bayesreco.covariance.diagonal import Diagonal
 from bayesreco.covariance.low_rank import LowRank
-from bayesreco.errors import InputError, first_few
-from bayesreco.threads import in_parts
 
 # Keeps a shrunk covariance invertible when the estimated intensity is exactly zero.
 MIN_INTENSITY = 1e-8

@@ -7,8 +7,8 @@ residuals scaled so that `rows.T @ rows` is the correlation matrix.
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.threads import in_parts
+from bayesreco.core.arrays import Floats
+from bayesreco.core.threads import in_parts
 
 
 def squared_correlations(rows: Floats, active: int) -> float:

@@ -10,15 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.limits import check_size
 from bayesreco.covariance.base import Covariance
 from bayesreco.covariance.block import Block
 from bayesreco.covariance.by_order import ByOrder
 from bayesreco.covariance.dense import Dense
 from bayesreco.covariance.diagonal import Diagonal
 from bayesreco.covariance.estimator import Estimate, Estimator, deviations
-from bayesreco.limits import check_size
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.structure.cycles import of_order
 
 
@@ -27,7 +27,7 @@ class CycleResiduals:
     """Each method estimates one family of covariances."""
 
     values: Floats
-    cycle: Hierarchy
+    cycle: Structure
     estimator: Estimator
 
     def per_order(self) -> Estimate:

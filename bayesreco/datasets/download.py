@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30

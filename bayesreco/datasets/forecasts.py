@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.datasets.download import labels_of, read_r_object
-from bayesreco.structure import Hierarchy
+from bayesreco.tables.hierarchy import Hierarchy
 
 
 @dataclass(frozen=True, repr=False, eq=False)

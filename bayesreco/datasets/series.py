@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesreco.datasets.download import fetch, labels_of, read_r_object
-from bayesreco.structure import Hierarchy
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History, load_history
 from bayesreco.tables.series.parents import read_parents
 

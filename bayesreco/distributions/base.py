@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
+from bayesreco.structure import Structure
 
 
 class Distribution(ABC):
@@ -15,14 +15,14 @@ class Distribution(ABC):
 
     Attributes:
         point: The method's point forecast.
-        facts: Entries for the diagnostics; `notes` and `fallbacks` are tuples of sentences.
+        diagnostics: Entries for the diagnostics; `notes` and `fallbacks` are tuples of sentences.
         has_spread: False for a point forecast alone.
     """
 
     has_spread = True
 
-    def __init__(self, hierarchy: Hierarchy, point: Floats, facts: dict[str, Any]) -> None:
-        self.hierarchy, self.point, self.facts = hierarchy, point, facts
+    def __init__(self, hierarchy: Structure, point: Floats, diagnostics: dict[str, Any]) -> None:
+        self.hierarchy, self.point, self.diagnostics = hierarchy, point, diagnostics
 
     def mean(self) -> Floats:
         """Return the mean."""
@@ -56,7 +56,7 @@ class Distribution(ABC):
         )
 
 
-def merge_facts(*parts: dict[str, Any]) -> dict[str, Any]:
+def merge_diagnostics(*parts: dict[str, Any]) -> dict[str, Any]:
     """Join diagnostics. Later entries win, but notes and fallbacks accumulate."""
     merged: dict[str, Any] = {}
     for part in parts:

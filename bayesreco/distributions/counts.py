@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats
+from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.errors import InputError
 from bayesreco.distributions.base import Distribution
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 # Rounding must not push a quantile past a value whose cumulative probability just reaches it.
 _TIE = 1e-12
@@ -65,10 +65,10 @@ class Counts(Distribution):
     """A posterior per horizon, independent between horizons. Its point forecast is the mean."""
 
     def __init__(
-        self, hierarchy: Hierarchy, posteriors: Sequence[Posterior], facts: dict[str, Any]
+        self, hierarchy: Structure, posteriors: Sequence[Posterior], diagnostics: dict[str, Any]
     ) -> None:
         means = [[each.marginals[at].mean() for at in hierarchy.bottom] for each in posteriors]
-        super().__init__(hierarchy, hierarchy.aggregate(means), facts)
+        super().__init__(hierarchy, hierarchy.aggregate(means), diagnostics)
         self.posteriors = posteriors
 
     def sd(self) -> Floats:

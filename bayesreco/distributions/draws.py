@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 from bayesreco.distributions.base import Distribution
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 Sampler = Callable[[int, np.random.Generator], Floats]
 
@@ -23,14 +23,14 @@ class Draws(Distribution):
 
     def __init__(
         self,
-        hierarchy: Hierarchy,
+        hierarchy: Structure,
         point: Floats,
         draws: Floats | Callable[[], Floats],
-        facts: dict[str, Any],
+        diagnostics: dict[str, Any],
         *,
         sampler: Sampler | None = None,
     ) -> None:
-        super().__init__(hierarchy, point, facts)
+        super().__init__(hierarchy, point, diagnostics)
         self._source, self._sampler = draws, sampler
 
     @cached_property

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
+from bayesreco.core.threads import in_parts
 from bayesreco.distributions.base import Distribution
 from bayesreco.distributions.noise import Noise, at_step, by_horizon
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
-from bayesreco.threads import in_parts
+from bayesreco.structure import Structure
 
 
 class Gaussian(Distribution):
@@ -21,9 +21,13 @@ class Gaussian(Distribution):
     """
 
     def __init__(
-        self, hierarchy: Hierarchy, point: Floats, noises: Sequence[Noise], facts: dict[str, Any]
+        self,
+        hierarchy: Structure,
+        point: Floats,
+        noises: Sequence[Noise],
+        diagnostics: dict[str, Any],
     ) -> None:
-        super().__init__(hierarchy, point, facts)
+        super().__init__(hierarchy, point, diagnostics)
         self._noises, self.has_spread = noises, bool(noises)
 
     @property

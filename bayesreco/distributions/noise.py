@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 from scipy import linalg
 
-from bayesreco.arrays import Floats, batches
+from bayesreco.core.arrays import Floats, batches
+from bayesreco.core.limits import check_size
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.dense import pivoted_cholesky
-from bayesreco.limits import check_size
 from bayesreco.update import LinearMap, Update
 
 Item = TypeVar("Item")

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.distributions.gaussian import Gaussian
 from bayesreco.distributions.noise import Noise
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 
 class StudentT(Gaussian):
@@ -20,15 +20,15 @@ class StudentT(Gaussian):
 
     def __init__(
         self,
-        hierarchy: Hierarchy,
+        hierarchy: Structure,
         point: Floats,
         noises: Sequence[Noise],
-        facts: dict[str, Any],
+        diagnostics: dict[str, Any],
         *,
         df: Floats,
         stretch: Floats,
     ) -> None:
-        super().__init__(hierarchy, point, noises, facts)
+        super().__init__(hierarchy, point, noises, diagnostics)
         self.df, self.stretch = df, stretch
 
     def sd(self) -> Floats:

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayesreco.arrays import Floats, all_finite, as_floats, is_frame
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, all_finite, as_floats, is_frame
+from bayesreco.core.errors import InputError
 
 Names: TypeAlias = str | Iterable[str]
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Seed, make_rng
-from bayesreco.errors import InputError, warn
+from bayesreco.core.arrays import Seed, make_rng
+from bayesreco.core.errors import InputError, warn
+from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.evaluation import scoring
 from bayesreco.evaluation.arguments import read_coverages
 from bayesreco.evaluation.fitting import Workers, fit_origins
@@ -18,11 +19,10 @@ from bayesreco.evaluation.result import Backtest
 from bayesreco.evaluation.summary import Trial, unscaled
 from bayesreco.evaluation.supplied import Supplied
 from bayesreco.forecasters import Forecaster, get_forecaster
-from bayesreco.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.models.model import Model
 from bayesreco.pipeline.base_forecasts import Orders, Prepared, split_orders, structure_for
-from bayesreco.structure import Hierarchy
 from bayesreco.structure.cycles import cycle_length
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import load_history
 
 _FITTING_DEFAULTS = {

@@ -26,17 +26,17 @@ from typing import Any
 import joblib
 import numpy as np
 
-from bayesreco import __version__
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, warn
+from bayesreco.core.arrays import Floats
+from bayesreco.core.atomic import atomic_write, check_destination
+from bayesreco.core.errors import InputError, warn
+from bayesreco.core.version import __version__
 from bayesreco.forecasters import BaseForecasts, Forecaster
 from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.ets_model import ETSForm
 from bayesreco.forecasters.transformed import TransformedForm
 from bayesreco.pipeline.auto import Calibrations
 from bayesreco.pipeline.calibration import Calibration
-from bayesreco.structure import Hierarchy
-from bayesreco.tables.atomic import atomic_write, check_destination
+from bayesreco.tables.hierarchy import Hierarchy
 
 Fits = dict[int, BaseForecasts]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from joblib import cpu_count
 
-from bayesreco import parallel
+from bayesreco.core import parallel
 from bayesreco.evaluation import cache
 from bayesreco.evaluation.cache import Fits
 from bayesreco.evaluation.origins import Origin
@@ -16,8 +16,8 @@ from bayesreco.forecasters import Forecaster
 from bayesreco.forecasters.batch import describe_runaways
 from bayesreco.pipeline.auto import Calibrated, Calibrations, calibrate_orders
 from bayesreco.pipeline.base_forecasts import Prepared, assemble, joined, prepare
-from bayesreco.structure import Hierarchy
 from bayesreco.structure.cycles import cycle_length
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, batches
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, Ints, batches
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import check_count
 from bayesreco.evaluation.arguments import read_draws
-from bayesreco.limits import check_count
+from bayesreco.results import Forecast
 
 _MOST_PAIRS = 10**8
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.arrays import Ints
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Ints
+from bayesreco.tables.hierarchy import Hierarchy
 
 ALL = "all"
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from bayesreco.arrays import Floats, batches
-from bayesreco.distributions import Draws, Forecast, Gaussian
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, batches
+from bayesreco.core.errors import InputError
+from bayesreco.distributions import Draws, Gaussian
 from bayesreco.evaluation.arguments import read_alike, read_array, read_coverages, read_draws
 from bayesreco.evaluation.point_scores import Axis, average, divide
+from bayesreco.results import Forecast
 
 _QUANTILES = 500
 # A series that is held fixed has an interval of no width, which rounding must not push aside.

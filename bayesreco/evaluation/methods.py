@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayesreco.arrays import is_frame
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError, check_choice
+from bayesreco.core.arrays import is_frame
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.limits import MAX_DRAWS, check_count
 from bayesreco.evaluation.arguments import as_list
-from bayesreco.limits import MAX_DRAWS, check_count
 from bayesreco.models.inputs import read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
 from bayesreco.pipeline.base_forecasts import Prepared
 from bayesreco.pipeline.forecast import reconcile_prepared
-from bayesreco.structure import Hierarchy
+from bayesreco.results import Forecast
 from bayesreco.tables.align import bounds_by_label
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.update import SOLVERS
 
 BASE = "base"

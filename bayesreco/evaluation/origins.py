@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.evaluation.arguments import as_list
-from bayesreco.limits import MAX_HORIZON, check_count
-from bayesreco.structure import Hierarchy
 from bayesreco.structure.cycles import cycle_length, to_cycles
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History
 from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Timeline

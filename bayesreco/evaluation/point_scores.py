@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.evaluation.arguments import read_alike, read_array
-from bayesreco.limits import MAX_HORIZON, check_count
 
 Axis = int | tuple[int, ...] | None
 

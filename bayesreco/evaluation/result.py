@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError, check_choice
+from bayesreco.core.errors import InputError, check_choice
 from bayesreco.evaluation import compare
 from bayesreco.evaluation.arguments import Names, as_list, as_names
 from bayesreco.evaluation.levels import ALL
@@ -17,7 +16,8 @@ from bayesreco.evaluation.methods import BASE
 from bayesreco.evaluation.scoring import JOINT_SCORES, Scorer, interval_columns, padded
 from bayesreco.evaluation.signed_rank import SignedRank
 from bayesreco.evaluation.summary import AXES, Trial, tabulate
-from bayesreco.structure import Hierarchy
+from bayesreco.results import Forecast
+from bayesreco.tables.hierarchy import Hierarchy
 
 
 @dataclass(frozen=True, eq=False, repr=False)

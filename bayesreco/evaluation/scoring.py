@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from bayesreco.arrays import Floats
-from bayesreco.distributions import Forecast
-from bayesreco.errors import ConvergenceError, InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import ConvergenceError, InputError
 from bayesreco.evaluation import marginal_scores
 from bayesreco.evaluation.joint_scores import energy_score, variogram_score
 from bayesreco.evaluation.levels import ALL, Level
 from bayesreco.evaluation.methods import BASE, Method
 from bayesreco.evaluation.point_scores import average
 from bayesreco.pipeline.base_forecasts import Prepared, fallbacks_of
+from bayesreco.results import Forecast
 
 JOINT_SERIES = 1_000
 DENSITY_SERIES = 2_000

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, Seed, as_floats, make_rng, read_only
-from bayesreco.errors import InputError, check_choice, first_few
-from bayesreco.limits import MAX_DRAWS, check_count
+from bayesreco.core.arrays import Floats, Ints, Seed, as_floats, make_rng, read_only
+from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.limits import MAX_DRAWS, check_count
 
 _EVIDENCE = {0.95: "Strong", 0.9: "Positive"}
 _CACHED_VALUES = 40_000  # a batch of weights that stays in the processor's cache

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.evaluation.levels import ALL, Level
 from bayesreco.evaluation.methods import BASE
 from bayesreco.evaluation.origins import Origin

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.evaluation.origins import Origin, find_ends, listed_ends
-from bayesreco.limits import MAX_HORIZON, check_count
 from bayesreco.models.inputs import read_past, read_rows, read_sd
 from bayesreco.pipeline.base_forecasts import Prepared, assemble
-from bayesreco.structure import Hierarchy
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables import cutoffs
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import ForecastOptions, option
 from bayesreco.tables.sources import is_table
 from bayesreco.tables.timeline import Timeline

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.forecasters.arima_model import ARIMAForm, filter_and_forecast
 from bayesreco.forecasters.naive import degenerate, usable_season
 from bayesreco.forecasters.protocol import (

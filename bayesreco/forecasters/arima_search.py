@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled
 from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.likelihood import maximise
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreco import parallel
-from bayesreco.arrays import Floats, as_floats
-from bayesreco.errors import InputError, first_few, warn
+from bayesreco.core import parallel
+from bayesreco.core.arrays import Floats, as_floats
+from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.forecasters.naive import SeasonalNaive, degenerate, usable_season
 from bayesreco.forecasters.protocol import (
     BaseForecasts,
@@ -22,7 +23,6 @@ from bayesreco.forecasters.protocol import (
     noting,
 )
 from bayesreco.forecasters.registry import get_forecaster
-from bayesreco.limits import MAX_HORIZON, check_count, check_size
 
 _FAILED = "the fit failed"
 _RUNAWAY = 100

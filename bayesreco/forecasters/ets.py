@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
+from bayesreco.core.limits import check_size
 from bayesreco.forecasters.ets_model import ETSForm, filter_and_forecast
 from bayesreco.forecasters.naive import degenerate, usable_season
 from bayesreco.forecasters.protocol import (
@@ -18,7 +19,6 @@ from bayesreco.forecasters.protocol import (
     read_series,
     rescaled,
 )
-from bayesreco.limits import check_size
 from bayesreco.models.options import check_flags
 
 _FEWEST_VALUES = 5  # the AICc of simple smoothing is undefined below this

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreco.arrays import Floats, read_only
-from bayesreco.compiled import compiled
+from bayesreco.core.arrays import Floats, read_only
+from bayesreco.core.compiled import compiled
 from bayesreco.forecasters.ets_model import ETSForm, Smoothing, States
 from bayesreco.forecasters.likelihood import maximise
 

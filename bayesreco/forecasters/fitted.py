@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.forecasters.ets_model import ETSForm, Smoothing, last_states, moments
 from bayesreco.forecasters.protocol import BaseForecasts, SeriesForecast, check_names, collect
-from bayesreco.limits import MAX_HORIZON, check_count
 
 _PATHS = 5_000
 _LETTERS = {None: "N", "add": "A", "mul": "M"}

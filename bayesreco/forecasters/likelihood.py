@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.compiled import compiled
+from bayesreco.core.arrays import Floats
+from bayesreco.core.compiled import compiled
 
 _MAX_PASSES = 500
 _TOLERANCE = 1e-5  # of -2 log L

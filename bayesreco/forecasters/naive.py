@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.forecasters.protocol import SeriesForecast, noting, read_series
 
 # Sums of constant series can differ in their last bits.

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayesreco.arrays import Floats, as_floats
-from bayesreco.errors import InputError, first_few
-from bayesreco.limits import MAX_HORIZON, check_count
+from bayesreco.core.arrays import Floats, as_floats
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import MAX_HORIZON, check_count
 
 UNSUITED = "chosen again: the reused model does not suit these data"
 UNCONVERGED = "the likelihood was still rising when the search stopped"

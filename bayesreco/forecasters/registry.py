@@ -1,6 +1,6 @@
 """From a name and options to a forecaster."""
 
-from bayesreco.errors import InputError, check_choice
+from bayesreco.core.errors import InputError, check_choice
 from bayesreco.forecasters.arima import ARIMA
 from bayesreco.forecasters.ets import ETS
 from bayesreco.forecasters.naive import Naive, SeasonalNaive

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.ets_model import ETSForm
 from bayesreco.forecasters.naive import degenerate, usable_season

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, did_you_mean
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, did_you_mean
 from bayesreco.forecasters.naive import degenerate
 from bayesreco.forecasters.protocol import (
     UNSUITED,

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.models.iterative import Run
+from bayesreco.core.arrays import Floats
+from bayesreco.models.composite.iterative import Run
 
 PLOTS = {
     "mti": "Incoherence by iteration",

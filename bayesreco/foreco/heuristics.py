@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
 from bayesreco.constrained.constraints import Constraints
-from bayesreco.errors import check_choice, warn
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import check_choice, warn
 from bayesreco.foreco import options, reading
 from bayesreco.foreco.convergence import PLOTS, draw, print_gaps
 from bayesreco.foreco.layout import Layout, read_series
 from bayesreco.foreco.options import Options
 from bayesreco.foreco.result import Result, one_or_all, warn_of_fallbacks
-from bayesreco.models.iterative import NORMS, Iterative, IterativeMap, Run
-from bayesreco.models.model import Training
+from bayesreco.models.composite.iterative import NORMS, Iterative, IterativeMap, Run
+from bayesreco.models.composite.two_step import TwoStep, TwoStepMap
 from bayesreco.models.options import check_flags
-from bayesreco.models.two_step import TwoStep, TwoStepMap
+from bayesreco.models.reconciler import Training
 
 _STRUCTURE = ("m", "C", "Ut", "nb")
 _STARTS = {"thf": "temporal", "hts": "cross_sectional", "auto": "auto"}
@@ -78,7 +78,7 @@ class _Call:
     def two_steps(self, first: str, average: str) -> Result:
         models = (TwoStep(first, average=average, **each) for each in self.steps)
         maps = [TwoStepMap(model, self.training) for model in models]
-        warn_of_fallbacks(maps[0].facts)
+        warn_of_fallbacks(maps[0].diagnostics)
         limits = self.constraints
         points = [
             each.apply(base) if limits is None else each.apply_nonnegative(base, limits)
@@ -89,7 +89,7 @@ class _Call:
     def iterate(self, model: Iterative) -> tuple[list[Run], bool]:
         """Return a run from each start, best first, and whether the base needed none."""
         maps = [IterativeMap(replace(model, **each), self.training) for each in self.steps]
-        warn_of_fallbacks(maps[0].facts)
+        warn_of_fallbacks(maps[0].diagnostics)
         # Under the sum norm the cycles' incoherences add up, so each gets a share.
         tolerance = model.tolerance / (len(maps) if model.norm == "one" else 1)
         by_start: dict[str, list[Run]] = {}

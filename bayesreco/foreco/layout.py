@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 from bayesreco.foreco import reading
 from bayesreco.foreco.reading import Names
-from bayesreco.structure import Hierarchy
 from bayesreco.structure.cycles import of_order
+from bayesreco.tables.hierarchy import Hierarchy
 
 
 class Ordered(np.ndarray):

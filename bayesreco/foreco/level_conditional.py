@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, check_choice
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, check_choice
 from bayesreco.foreco import options, reading
 from bayesreco.foreco.layout import Layout
 from bayesreco.foreco.result import Result, solver_table
-from bayesreco.models.base_errors import BaseErrors
-from bayesreco.models.level_conditional import CCC as Combined
-from bayesreco.models.level_conditional import LCC, LevelAverage
-from bayesreco.models.model import Request, Training
+from bayesreco.models.composite.level_conditional import CCC as Combined
+from bayesreco.models.composite.level_conditional import LCC, LevelAverage
+from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.options import check_flags
+from bayesreco.models.reconciler import Request, Training
 
 _CONSTRAINTS = {
     "exogenous": "exogenous", "exo": "exogenous", "endogenous": "endogenous", "endo": "endogenous",
@@ -71,7 +71,7 @@ def lccrec(
     else:
         solved = [level.nonnegative(rows, constraints) for level in stages.levels]
         parts = [each.point[:, at.bottom] for each, at in zip(solved, stages.levels, strict=True)]
-        infos, bottom_up = [s.facts.get("solver_info", ()) for s in solved], bottom_up.clip(0)
+        infos, bottom_up = [s.diagnostics.get("solver_info", ()) for s in solved], bottom_up.clip(0)
     point = stages.combine(parts, bottom_up)
     if nn and nn_type == "sntz":
         point = hierarchy.aggregate(point[:, hierarchy.bottom].clip(0))

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
 from bayesreco.constrained.pinning import with_known
-from bayesreco.errors import check_choice
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import check_choice
+from bayesreco.core.limits import check_size
 from bayesreco.foreco import options
 from bayesreco.foreco.layout import Layout, read_series
 from bayesreco.foreco.options import Options
 from bayesreco.foreco.reading import finite, read_cycle
 from bayesreco.foreco.result import Result, one_or_all, solver_table, warn_of_fallbacks
-from bayesreco.limits import check_size
-from bayesreco.models.constrain import constrain
+from bayesreco.models.constraints.constrain import constrain
 from bayesreco.models.linear import LinearReconciler, apply_maps, held_series
-from bayesreco.models.model import Request, Training
+from bayesreco.models.reconciler import Request, Training
 from bayesreco.update import Projection
 
 Settings = Mapping[str, Any] | None
@@ -115,14 +115,14 @@ def _solve(
     request = Request(base, constraints=chosen.constraints(layout, bounds, v))
     reconciler = model.prepare(Training(hierarchy, options.read_residuals(res, layout, comb)))
     assert isinstance(reconciler, LinearReconciler)
-    warn_of_fallbacks(reconciler.errors.facts)
+    warn_of_fallbacks(reconciler.errors.diagnostics)
     maps, infos = reconciler.maps(request), None
     if request.constraints is None:
         point = apply_maps(maps, base)
         held_series(maps, base, point)
     else:
         solved = constrain(request, maps, [], {})
-        point, infos = solved.point, solved.facts.get("solver_info")
+        point, infos = solved.point, solved.diagnostics.get("solver_info")
     if keep == "recf":
         return layout.write(point)
     fields = _Matrices(layout, maps, request).fields(comb)

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, check_choice
 from bayesreco.covariance import Diagonal
-from bayesreco.errors import InputError, check_choice
 from bayesreco.foreco import reading
 from bayesreco.foreco.layout import Layout
 from bayesreco.models.inputs import read_constraints
-from bayesreco.models.mint import MinT
+from bayesreco.models.least_squares.mint import MinT
+from bayesreco.models.least_squares.temporal import Temporal
 from bayesreco.models.model import Model
 from bayesreco.models.options import check_flags
 from bayesreco.models.registry import get_model
-from bayesreco.models.temporal import Temporal
 
 HTS_COMBS = ("bu", "ols", "struc", "wls", "shr", "sam", "w")
 THF_COMBS = (

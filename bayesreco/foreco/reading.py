@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bayesreco.arrays import Floats, Ints, all_finite, as_floats, is_frame
+from bayesreco.core.arrays import Floats, Ints, all_finite, as_floats, is_frame
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.covariance import Block, Covariance, Dense, Diagonal
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
 from bayesreco.structure.matrix import as_sparse
+from bayesreco.tables.hierarchy import Hierarchy
 
 Names = list[str] | None
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from bayesreco.errors import did_you_mean, warn
+from bayesreco.core.errors import did_you_mean, warn
 
 _UNSOLVED = {"run_time": 0.0, "iter": 0, "prim_res": 0.0, "status_val": 1, "status_polish": 0}
 
@@ -53,9 +53,9 @@ def one_or_all(matrices: list[Any]) -> Any:
     return matrices[0] if len(matrices) == 1 else matrices
 
 
-def warn_of_fallbacks(facts: Mapping[str, Any]) -> None:
+def warn_of_fallbacks(diagnostics: Mapping[str, Any]) -> None:
     """Issue as warnings what `reconcile` would list in its diagnostics."""
-    for fallback in facts.get("fallbacks", ()):
+    for fallback in diagnostics.get("fallbacks", ()):
         warn(fallback)
 
 

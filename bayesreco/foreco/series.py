@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.foreco import reading
-from bayesreco.limits import MAX_HORIZON, check_count
 
 
 def FoReco2ts(recf: Any, start: Any = 1, frequency: int | None = None, *, m: Any = None) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
 from bayesreco.foreco import reading
 from bayesreco.foreco.layout import Layout, read_series
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse as sp
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.foreco import reading
 from bayesreco.foreco.layout import read_series
 from bayesreco.foreco.matrices import stored
 from bayesreco.foreco.options import read_bounds
 from bayesreco.foreco.result import Result
-from bayesreco.limits import MAX_HORIZON, check_count
 from bayesreco.models.options import check_flags
 
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints, Seed, is_frame, make_rng, read_only
-from bayesreco.distributions import Forecast
-from bayesreco.distributions.forecast import check_step
+from bayesreco.core.arrays import Floats, Ints, Seed, is_frame, make_rng, read_only
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.distributions.noise import at_step
-from bayesreco.errors import InputError, check_choice
-from bayesreco.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.models import inputs
 from bayesreco.models.linear import LinearReconciler
-from bayesreco.models.model import Model, Reconciler, Request, Training
+from bayesreco.models.model import Model
+from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.repeats import Repeats, merge_request
-from bayesreco.structure import Hierarchy
+from bayesreco.results import Forecast
+from bayesreco.results.forecast import check_step
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.update import SOLVERS
 
 Merged = tuple[Reconciler, Ints | None, Ints | None]  # with the kept series and the source columns
@@ -87,15 +88,19 @@ class Fitted:
             draws = None if draws is None else check_count("draws", draws, MAX_DRAWS)
             request = replace(request, constraints=constraints, draws=draws, seed=seed)
             request = self._keep_fixed_forecasts(request, given)
-        facts: dict[str, Any] = {"method": self.model.name}
+        diagnostics: dict[str, Any] = {"method": self.model.name}
         repeats = self._repeats and self._repeats.alike_in(request)
         reconciler, kept, source = self._reconciler(repeats)
         if repeats is not None and kept is not None and source is not None:
             request = merge_request(request, kept, source)
-            facts["counted_once"] = tuple(self.hierarchy.named(np.sort(repeats.parents, None)))
+            diagnostics["counted_once"] = tuple(
+                self.hierarchy.named(np.sort(repeats.parents, None))
+            )
         distribution = reconciler.predict(request)
         rng = None if seed is None else make_rng(seed)
-        return Forecast(self.hierarchy, read_only(given), distribution, source, facts, labels, rng)
+        return Forecast(
+            self.hierarchy, read_only(given), distribution, source, diagnostics, labels, rng
+        )
 
     def projection(self, *, base: Any = None, sd: Any = None, step: int = 0) -> Floats:
         """Return the dense `M` of `reconciled = M @ base`, for a linear model.
@@ -106,8 +111,8 @@ class Fitted:
         check_size("The projection matrix", (size, size), "Call predict on the rows you need.")
         if base is None:
             rows = None if sd is None else np.ndim(sd) == 2 and len(sd)
-            stand_in = np.full((rows or 1, size), np.nan)
-            request = replace(self._read(np.zeros_like(stand_in), sd, None, None)[0], base=stand_in)
+            zeros = np.zeros((rows or 1, size))
+            request = replace(self._read(zeros, sd, None, None)[0], has_base=False)
             repeats = self._expected_repeats()
         else:
             request, repeats = self._read(base, sd, None, None)[0], self._repeats

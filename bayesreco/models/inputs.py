@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints, all_finite, as_floats, extremes, is_frame
 from bayesreco.constrained.constraints import EXACT_SOLVERS, HEURISTICS, Constraints
-from bayesreco.errors import InputError, check_choice, first_few
-from bayesreco.limits import MAX_DRAWS, MAX_HORIZON, check_count
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools, Floats, Ints, all_finite, as_floats, extremes, is_frame
+from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.limits import MAX_DRAWS, MAX_HORIZON, check_count
+from bayesreco.structure import Structure
 
 
 def check_hierarchy(hierarchy: object) -> None:
     """Refuse anything but a built structure."""
-    if not isinstance(hierarchy, Hierarchy):
+    if not isinstance(hierarchy, Structure):
         raise InputError(
             f"hierarchy must be a Hierarchy; got {type(hierarchy).__name__}. Build one with "
             "br.Hierarchy.from_keys, from_children or from_matrix."
@@ -23,7 +23,7 @@ def check_hierarchy(hierarchy: object) -> None:
 
 
 def read_rows(
-    argument: str, value: Any, hierarchy: Hierarchy, used: Ints | None, *, copy: bool = False
+    argument: str, value: Any, hierarchy: Structure, used: Ints | None, *, copy: bool = False
 ) -> Floats:
     """Read an array or a `{name: values}` mapping as rows. Absent series become NaN.
 
@@ -56,7 +56,7 @@ def _widen(array: Floats, size: int, used: Ints | None) -> Floats:
 
 
 def _from_mapping(
-    argument: str, values: Mapping[Any, Any], hierarchy: Hierarchy, absent: float
+    argument: str, values: Mapping[Any, Any], hierarchy: Structure, absent: float
 ) -> Floats:
     positions = hierarchy.positions([str(name) for name in values], argument=argument)
     columns = [as_floats(f"{argument}[{name!r}]", column) for name, column in values.items()]
@@ -72,7 +72,7 @@ def _from_mapping(
     return out
 
 
-def read_base(value: Any, hierarchy: Hierarchy, used: Ints | None, method: str) -> Floats:
+def read_base(value: Any, hierarchy: Structure, used: Ints | None, method: str) -> Floats:
     """Read a copy of base forecasts that are numbers."""
     try:
         base = read_rows("base", value, hierarchy, used, copy=True)
@@ -96,7 +96,7 @@ def holds_distributions(base: Any) -> bool:
     return hasattr(base, "cdf")
 
 
-def read_past(argument: str, value: Any, hierarchy: Hierarchy, used: Ints | None) -> Floats | None:
+def read_past(argument: str, value: Any, hierarchy: Structure, used: Ints | None) -> Floats | None:
     """Read residuals or history, in which NaN is a missing value."""
     if value is None:
         return None
@@ -107,13 +107,13 @@ def read_past(argument: str, value: Any, hierarchy: Hierarchy, used: Ints | None
     return read_rows(argument, value, hierarchy, used)
 
 
-def read_sd(value: Any, hierarchy: Hierarchy, used: Ints | None, horizon: int) -> Floats:
+def read_sd(value: Any, hierarchy: Structure, used: Ints | None, horizon: int) -> Floats:
     """Read standard deviations: a number, a row, or a row per horizon."""
     return _read_sd(value, hierarchy, used, horizon)[0]
 
 
 def read_complete_sd(
-    value: Any, hierarchy: Hierarchy, used: Ints | None, horizon: int
+    value: Any, hierarchy: Structure, used: Ints | None, horizon: int
 ) -> tuple[Floats, Bools | None]:
     """Return `sd` with zero where it is unused or infinite, and where it is infinite, if at all."""
     sd, greatest = _read_sd(value, hierarchy, used, horizon)
@@ -125,7 +125,7 @@ def read_complete_sd(
 
 
 def _read_sd(
-    value: Any, hierarchy: Hierarchy, used: Ints | None, horizon: int
+    value: Any, hierarchy: Structure, used: Ints | None, horizon: int
 ) -> tuple[Floats, float]:
     if _is_number(value):
         value = np.full(hierarchy.n_series, as_floats("sd", value))
@@ -138,7 +138,7 @@ def _read_sd(
     return sd, greatest
 
 
-def dispensable(hierarchy: Hierarchy, used: Ints | None, missing: Bools | None) -> Bools | None:
+def dispensable(hierarchy: Structure, used: Ints | None, missing: Bools | None) -> Bools | None:
     """Mark where no value is needed: outside the `used` series, and where there is no forecast."""
     if used is None:
         return missing
@@ -159,7 +159,7 @@ def _check_rows(argument: str, rows: Floats, horizon: int) -> None:
         )
 
 
-def read_samples(value: Any, hierarchy: Hierarchy, used: Ints | None) -> Floats:
+def read_samples(value: Any, hierarchy: Structure, used: Ints | None) -> Floats:
     """Read joint draws: (draws, horizons, series), (draws, series), or each series' by name."""
     if isinstance(value, Mapping):
         columns = {name: as_floats(f"samples[{name!r}]", each) for name, each in value.items()}
@@ -189,7 +189,7 @@ def check_horizon(base: Floats) -> None:
         check_count("The number of rows of base", len(base), MAX_HORIZON)
 
 
-def complete(argument: str, values: Floats, hierarchy: Hierarchy, optional: Bools | None) -> Floats:
+def complete(argument: str, values: Floats, hierarchy: Structure, optional: Bools | None) -> Floats:
     """Return finite values: zero where they are `optional`, and an error for any other gap."""
     if optional is not None:
         values = np.where(optional, 0.0, values)
@@ -204,7 +204,7 @@ def complete(argument: str, values: Floats, hierarchy: Hierarchy, optional: Bool
 
 
 def read_constraints(
-    hierarchy: Hierarchy,
+    hierarchy: Structure,
     horizon: int,
     nonnegative: bool | str,
     bounds: Any,
@@ -247,7 +247,7 @@ def read_constraints(
 
 
 def _read_bound(
-    argument: str, value: Any, hierarchy: Hierarchy, horizon: int, loose: float
+    argument: str, value: Any, hierarchy: Structure, horizon: int, loose: float
 ) -> Floats | None:
     if value is None:
         return None

@@ -6,35 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.covariance import Covariance
 from bayesreco.distributions import Distribution, Draws, Gaussian
-from bayesreco.distributions.base import merge_facts
+from bayesreco.distributions.base import merge_diagnostics
 from bayesreco.distributions.noise import Noise, by_horizon
-from bayesreco.errors import InputError, first_few, warn
-from bayesreco.models.base_errors import BaseErrors
-from bayesreco.models.model import Reconciler, Request
-from bayesreco.structure import Hierarchy
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.reconciler import Reconciler, Request
+from bayesreco.structure import Structure
 from bayesreco.update import LinearMap, Projection
 
 
 class LinearReconciler(Reconciler):
     """A subclass gives the maps `M`. The spread is `M Σ M'`, unless it overrides `error_model`."""
 
-    def __init__(self, hierarchy: Hierarchy, errors: BaseErrors) -> None:
+    def __init__(self, hierarchy: Structure, errors: BaseErrors) -> None:
         self.hierarchy, self.errors = hierarchy, errors
 
     @abstractmethod
     def maps(self, request: Request) -> Sequence[LinearMap]:
-        """Return one map, or one per horizon. `request.base` is NaN if only `M` is wanted."""
+        """Return one map, or one per horizon."""
 
     def error_model(
         self, request: Request, maps: Sequence[LinearMap]
     ) -> tuple[Sequence[Covariance], dict[str, Any]]:
         """Return `Σ` (none, one, or one per horizon), and diagnostics that describe it."""
         errors = self.errors.informed_by(request.sd).at_horizons(request.sd)
-        facts = {"spread": "propagated" if errors else None}
-        return errors, {**facts, "notes": self.errors.remarks(request.sd)}
+        diagnostics = {"spread": "propagated" if errors else None}
+        return errors, {**diagnostics, "notes": self.errors.remarks(request.sd)}
 
     def predict(self, request: Request) -> Distribution:
         maps = self.maps(request)
@@ -46,16 +46,20 @@ class LinearReconciler(Reconciler):
                     f"draws is {request.draws:,}, but the result rests on the "
                     f"{len(request.samples):,} draws in samples. Leave draws out."
                 )
-        facts = merge_facts({"solver": maps[0].solver_name}, self.errors.facts, about_spread)
+        diagnostics = merge_diagnostics(
+            {"solver": maps[0].solver_name}, self.errors.diagnostics, about_spread
+        )
         if request.constraints is not None:
-            from bayesreco.models.constrain import constrain
+            from bayesreco.models.constraints.constrain import constrain
 
-            return constrain(request, maps, errors, facts)
+            return constrain(request, maps, errors, diagnostics)
         point = apply_maps(maps, request.base)
-        facts = merge_facts(facts, held_series(maps, request.base, point))
+        diagnostics = merge_diagnostics(diagnostics, held_series(maps, request.base, point))
         if request.samples is not None:
-            return Draws(self.hierarchy, point, apply_maps(maps, request.samples), facts)
-        return Gaussian(self.hierarchy, point, Noise.each(maps, errors) if errors else [], facts)
+            return Draws(self.hierarchy, point, apply_maps(maps, request.samples), diagnostics)
+        return Gaussian(
+            self.hierarchy, point, Noise.each(maps, errors) if errors else [], diagnostics
+        )
 
 
 def apply_maps(maps: Sequence[LinearMap], values: Floats) -> Floats:
@@ -83,7 +87,7 @@ def held_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict[
                 moved |= each.overruled & shifted.any(axis=0)
     if not held.any():
         return {}
-    facts: dict[str, Any] = {"held_fixed": tuple(hierarchy.named(held & ~moved))}
+    diagnostics: dict[str, Any] = {"held_fixed": tuple(hierarchy.named(held & ~moved))}
     if moved.any():
         message = (
             f"Series with zero variance do not add up. The finer ones keep their forecasts, and "
@@ -91,11 +95,11 @@ def held_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict[
             "to the series that should move."
         )
         warn(message)
-        facts["fallbacks"] = (message,)
-    return facts
+        diagnostics["fallbacks"] = (message,)
+    return diagnostics
 
 
-def refuse_missing(request: Request, method: str, hierarchy: Hierarchy, used: np.ndarray) -> None:
+def refuse_missing(request: Request, method: str, hierarchy: Structure, used: np.ndarray) -> None:
     """Refuse `sd=inf` for a series that a method cannot do without."""
     if request.missing is not None and request.missing[:, used].any():
         series = hierarchy.named(used[request.missing[:, used].any(axis=0)])

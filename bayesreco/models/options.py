@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, check_choice
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, check_choice
 
 
 def check_flags(**flags: Any) -> None:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from bayesreco.arrays import Floats, batches
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats, batches
+from bayesreco.structure import Structure
 from bayesreco.update.linear_map import LinearMap, squares
 
 PROBES = 1_000
 _EXACT_SERIES = 4_000
 
 
-def is_large(hierarchy: Hierarchy) -> bool:
+def is_large(hierarchy: Structure) -> bool:
     """Tell whether an exact variance, one reconciliation for each series, costs too much."""
     return hierarchy.n_series > _EXACT_SERIES
 

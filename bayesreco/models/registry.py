@@ -3,36 +3,36 @@
 from functools import cache
 from importlib import import_module
 
-from bayesreco.errors import InputError, check_choice
+from bayesreco.core.errors import InputError, check_choice
 from bayesreco.models.model import Model
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 TEMPORAL = ("wlsv", "wlsh", "acov", "strar1", "sar1", "har1")
 CROSS_TEMPORAL = ("cs_struc", "t_struc", "bdshr", "bdsam", "Sshr", "Ssam")
 
 # Modules are named and not imported, so a method costs nothing until it is used.
 _METHODS: dict[str, tuple[str, ...]] = {
-    "ols": ("mint", "OLS"),
-    "wls_struct": ("mint", "WLS", "struct"),
-    "wls_var": ("mint", "WLS", "var"),
-    "mint_sample": ("mint", "MinT", "sample"),
-    "mint_shrink": ("mint", "MinT", "shrink"),
-    "bayes_diag": ("bayes", "Bayes", "diag"),
-    "bayes_shrink": ("bayes", "Bayes", "shrink"),
-    "bayes_glasso": ("glasso", "BayesGlasso"),
-    "bayes_t": ("student_t", "BayesT"),
-    "blend": ("blend", "Blend"),
-    "bottom_up": ("single_level", "BottomUp"),
-    "top_down": ("single_level", "TopDown"),
-    "middle_out": ("single_level", "MiddleOut"),
-    "lcc": ("level_conditional", "LCC"),
-    "ccc": ("level_conditional", "CCC"),
-    "temporal_first": ("two_step", "TwoStep", "temporal"),
-    "cross_sectional_first": ("two_step", "TwoStep", "cross_sectional"),
-    "iterative": ("iterative", "Iterative"),
+    "ols": ("least_squares.mint", "OLS"),
+    "wls_struct": ("least_squares.mint", "WLS", "struct"),
+    "wls_var": ("least_squares.mint", "WLS", "var"),
+    "mint_sample": ("least_squares.mint", "MinT", "sample"),
+    "mint_shrink": ("least_squares.mint", "MinT", "shrink"),
+    "bayes_diag": ("least_squares.bayes", "Bayes", "diag"),
+    "bayes_shrink": ("least_squares.bayes", "Bayes", "shrink"),
+    "bayes_glasso": ("least_squares.glasso", "BayesGlasso"),
+    "bayes_t": ("least_squares.student_t", "BayesT"),
+    "blend": ("least_squares.blend", "Blend"),
+    "bottom_up": ("single_level.top_down", "BottomUp"),
+    "top_down": ("single_level.top_down", "TopDown"),
+    "middle_out": ("single_level.top_down", "MiddleOut"),
+    "lcc": ("composite.level_conditional", "LCC"),
+    "ccc": ("composite.level_conditional", "CCC"),
+    "temporal_first": ("composite.two_step", "TwoStep", "temporal"),
+    "cross_sectional_first": ("composite.two_step", "TwoStep", "cross_sectional"),
+    "iterative": ("composite.iterative", "Iterative"),
     "conditioning": ("conditioning", "Conditioning"),
     "pymc": ("mcmc", "PyMC"),
-    **{name: ("temporal", "Temporal", name) for name in TEMPORAL + CROSS_TEMPORAL},
+    **{name: ("least_squares.temporal", "Temporal", name) for name in TEMPORAL + CROSS_TEMPORAL},
 }
 _FORECO_NAMES = {
     "struc": "wls_struct",
@@ -64,7 +64,7 @@ def _named(method: str) -> Model:
 
 
 def choose(
-    hierarchy: Hierarchy, *, distributions: bool, residuals: bool, sd: bool
+    hierarchy: Structure, *, distributions: bool, residuals: bool, sd: bool
 ) -> tuple[str, str]:
     """Return the method that makes most of what was passed, and why."""
     if distributions:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints
-from bayesreco.models.model import Request, Training
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.models.reconciler import Request, Training
+from bayesreco.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,12 @@ class Repeats:
     In a cross-temporal structure a pair is merged over its whole cycle or not at all.
     """
 
-    hierarchy: Hierarchy
+    hierarchy: Structure
     parents: Ints
     children: Ints
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy) -> "Repeats | None":
+    def of(cls, hierarchy: Structure) -> "Repeats | None":
         """Return the structure's pairs, if it has any."""
         series, cycle = hierarchy.factors or (hierarchy, None)
         parents, children = series.twins

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.compiled import reordering
+from bayesreco.core.arrays import Floats
+from bayesreco.core.compiled import reordering
 from bayesreco.distributions import Distribution
-from bayesreco.models.least_squares import LeastSquares, LeastSquaresReconciler
+from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
 from bayesreco.models.linear import LinearReconciler
-from bayesreco.models.model import Request, Training
+from bayesreco.models.reconciler import Request, Training
 from bayesreco.structure import kernels
 from bayesreco.update import LinearMap
 
@@ -67,8 +67,8 @@ class _Deferred(Distribution):
         return whole
 
     @cached_property
-    def facts(self) -> dict[str, Any]:  # type: ignore[override]
-        return self._whole.facts
+    def diagnostics(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._whole.diagnostics
 
     def sd(self) -> Floats:
         return self._whole.sd()

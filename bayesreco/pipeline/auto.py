@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.errors import first_few
+from bayesreco.core.errors import first_few
 from bayesreco.forecasters import Forecaster
-from bayesreco.models.blend import Blend
+from bayesreco.models.least_squares.blend import Blend
 from bayesreco.models.model import Model
 from bayesreco.pipeline.base_forecasts import Prepared, season_at
 from bayesreco.pipeline.calibration import Calibration, calibrate

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.forecasters import BaseForecasts, Forecaster, forecast_all
-from bayesreco.limits import MAX_HORIZON, check_count
-from bayesreco.structure import Hierarchy
 from bayesreco.structure.cycles import cycle_length, join_orders, of_order, to_cycles
 from bayesreco.tables.forecasts.structures import nothing_to_reconcile
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import option
@@ -27,7 +27,7 @@ class Prepared:
 
     Attributes:
         fits: The base models of each order, for a later call to reuse.
-        facts: Diagnostics about the history and the base models.
+        diagnostics: Diagnostics about the history and the base models.
     """
 
     hierarchy: Hierarchy
@@ -37,7 +37,7 @@ class Prepared:
     history: Floats
     fits: dict[int, BaseForecasts]
     labels: Labels
-    facts: dict[str, Any]
+    diagnostics: dict[str, Any]
 
 
 def split_orders(hierarchy: Any, temporal: Orders) -> tuple[Any, Orders]:
@@ -103,7 +103,7 @@ def prepare(
         for order, values in by_order.items()
     }
     prepared = assemble(history, hierarchy, horizon, *joined(fits), fits)
-    return replace(prepared, facts={"notes": tuple(notes), **_describe(fits)})
+    return replace(prepared, diagnostics={"notes": tuple(notes), **_describe(fits)})
 
 
 def joined(fits: dict[int, BaseForecasts]) -> tuple[Floats, Floats, Floats]:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.forecasters import BaseForecasts, Forecaster, forecast_all
-from bayesreco.models.blend import DF
-from bayesreco.structure import Hierarchy
+from bayesreco.models.least_squares.blend import DF
+from bayesreco.tables.hierarchy import Hierarchy
 
 _FEWEST_REFITS, _MOST_REFITS = 32, 400
 _SHORTEST_WINDOW = 8

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Seed, make_rng
-from bayesreco.distributions import Forecast
-from bayesreco.distributions.base import merge_facts
-from bayesreco.errors import check_choice
+from bayesreco.core.arrays import Seed, make_rng
+from bayesreco.core.errors import check_choice
+from bayesreco.core.limits import MAX_DRAWS, MAX_HORIZON, check_count
+from bayesreco.distributions.base import merge_diagnostics
 from bayesreco.forecasters import Forecaster, get_forecaster
-from bayesreco.limits import MAX_DRAWS, MAX_HORIZON, check_count
 from bayesreco.models.inputs import read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
 from bayesreco.pipeline.auto import Calibrated, calibrate_orders
 from bayesreco.pipeline.base_forecasts import Orders, Prepared, prepare, split_orders, structure_for
 from bayesreco.pipeline.reconcile import reconcile
+from bayesreco.results import Forecast
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.align import bounds_by_label
 from bayesreco.tables.history import load_history
@@ -132,5 +132,5 @@ def reconcile_prepared(prepared: Prepared, method: str | Model, **options: Any) 
         history=prepared.history,
         **options,
     )
-    facts = merge_facts(prepared.facts, about, result._facts)
-    return replace(result, _facts=facts, _labels=prepared.labels)
+    diagnostics = merge_diagnostics(prepared.diagnostics, about, result._diagnostics)
+    return replace(result, _diagnostics=diagnostics, _labels=prepared.labels)

@@ -6,14 +6,14 @@ from functools import partial
 from inspect import signature
 from typing import Any
 
-from bayesreco.arrays import Floats, Seed
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, Seed
+from bayesreco.core.errors import InputError
 from bayesreco.models.fitted import Fitted
 from bayesreco.models.inputs import holds_distributions, read_rows
 from bayesreco.models.model import Model
 from bayesreco.models.registry import choose, get_model
-from bayesreco.structure import Hierarchy
+from bayesreco.results import Forecast
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.sources import is_table
 
 
@@ -147,4 +147,8 @@ def _on_arrays(
             note = f"method='auto' picked {method}, because {reason}."
         model = Fitted(get_model(method), hierarchy, residuals, history, solver, duplicates)
     result = model.predict(base, **request)
-    return result if note is None else replace(result, _facts={**result._facts, "notes": (note,)})
+    return (
+        result
+        if note is None
+        else replace(result, _diagnostics={**result._diagnostics, "notes": (note,)})
+    )

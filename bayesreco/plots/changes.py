@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.distributions import Forecast
-from bayesreco.errors import check_choice
-from bayesreco.limits import check_count
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import check_choice
+from bayesreco.core.limits import check_count
 from bayesreco.models.options import check_flags
 from bayesreco.plots import style
 from bayesreco.plots.panels import check_forecast
 from bayesreco.plots.text import percent
+from bayesreco.results import Forecast
 
 _ROUNDING = 1e-11
 _MOST_DOTS = 24

@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.tables.hierarchy import Hierarchy
 
 MAX_COLUMNS = 7
 

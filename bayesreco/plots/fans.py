@@ -11,14 +11,14 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from bayesreco.arrays import Floats, as_floats
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, as_floats
+from bayesreco.core.errors import InputError
 from bayesreco.evaluation.arguments import read_coverages
 from bayesreco.plots import style
 from bayesreco.plots.panel_choice import choose_panels
 from bayesreco.plots.panels import Layout, Panel, check_forecast
 from bayesreco.plots.text import LITERAL, shorten, shorten_all
+from bayesreco.results import Forecast
 
 INTERVALS = (0.8, 0.95)
 _BAND_ALPHA = 0.17

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 
-from bayesreco.errors import InputError
-from bayesreco.limits import check_count
-from bayesreco.tables.atomic import atomic_write
+from bayesreco.core.atomic import atomic_write
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import check_count
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp")
 MAX_DPI = 1200

@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from bayesreco.arrays import Ints
-from bayesreco.distributions import Forecast
+from bayesreco.core.arrays import Ints
 from bayesreco.plots import page
 from bayesreco.plots.changes import Changes, adjustments
 from bayesreco.plots.fans import INTERVALS, draw_panel
@@ -15,6 +14,7 @@ from bayesreco.plots.panels import Layout, Panel
 from bayesreco.plots.structures import hierarchy
 from bayesreco.plots.style import thin_out
 from bayesreco.plots.text import count, number, percent, shorten
+from bayesreco.results import Forecast
 
 _LEVELS = 8  # that get charts of their own
 _MOVERS, _TABLE_ROWS = 12, 24
@@ -23,13 +23,13 @@ _ROW = 3  # charts side by side on a wide screen
 
 def forecast_page(fc: Forecast, title: str | None, caught: list[str]) -> str:
     """Return the page's HTML."""
-    layout, changes, facts = Layout(fc), Changes.of(fc), fc.diagnostics
+    layout, changes, diagnostics = Layout(fc), Changes.of(fc), fc.diagnostics
     groups = _groups(layout, changes)
     pairs = [pair for group in groups.values() for pair in group]
     panels = dict(zip(pairs, layout.panels(pairs, INTERVALS * fc.has_spread), strict=True))
     sections = [
         page.tiles(_headline(layout)),
-        page.warnings_and_notes([*caught, *facts.fallbacks], facts.notes),
+        page.warnings_and_notes([*caught, *diagnostics.fallbacks], diagnostics.notes),
         _forecasts({name: [panels[pair] for pair in at] for name, at in groups.items()}),
         _changes(fc, changes),
         _structure(fc),
@@ -50,18 +50,18 @@ def _subtitle(layout: Layout) -> str:
 
 
 def _headline(layout: Layout) -> dict[str, str]:
-    fc, facts = layout.fc, layout.fc.diagnostics
+    fc, diagnostics = layout.fc, layout.fc.diagnostics
     periods = layout.labels.horizon or len(fc.base) * layout.orders[0]
     tiles = {
-        "Method": str(facts.method),
+        "Method": str(diagnostics.method),
         "Series": "1" if layout.series is None else f"{layout.series.n_series:,}",
         "Horizon": count(periods, "period"),
     }
     if layout.cycle is not None:
         tiles["Temporal orders"] = shorten(", ".join(map(str, layout.orders)), 40)
-    if facts.incoherence_before is not None:
-        tiles["Incoherence before"] = number(facts.incoherence_before)
-    return tiles | {"Incoherence after": f"{facts.incoherence_after:.2g}"}
+    if diagnostics.incoherence_before is not None:
+        tiles["Incoherence before"] = number(diagnostics.incoherence_before)
+    return tiles | {"Incoherence after": f"{diagnostics.incoherence_after:.2g}"}
 
 
 def _groups(layout: Layout, changes: Changes) -> dict[str, list[tuple[int, int]]]:

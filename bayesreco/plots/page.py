@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from importlib.resources import files
 from typing import Any
 
-from bayesreco import __version__
+from bayesreco.core.version import __version__
 from bayesreco.plots.style import Inset
 from bayesreco.plots.text import shorten
 
@@ -37,9 +37,9 @@ def section(heading: str, *children: object, lead: str | None = None) -> Html:
     return tag("section", tag("h2", heading), lead and tag("p", lead, kind="lead"), *children)
 
 
-def tiles(facts: dict[str, str]) -> Html:
-    """Return the headline facts."""
-    cells = (tag("div", tag("dt", name), tag("dd", value)) for name, value in facts.items())
+def tiles(diagnostics: dict[str, str]) -> Html:
+    """Return the headline diagnostics."""
+    cells = (tag("div", tag("dt", name), tag("dd", value)) for name, value in diagnostics.items())
     return tag("dl", *cells, kind="tiles")
 
 

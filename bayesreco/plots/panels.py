@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError
+from bayesreco.results import Forecast
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
 
 

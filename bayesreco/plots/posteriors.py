@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.patches import Polygon
 
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
 from bayesreco.evaluation.signed_rank import SignedRank, votes
 from bayesreco.plots import style
 from bayesreco.plots.text import LITERAL, probability, shorten

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import matplotlib.style
 
-from bayesreco.distributions import Forecast
-from bayesreco.errors import InputError
+from bayesreco.core.atomic import atomic_write, check_destination
+from bayesreco.core.errors import InputError
 from bayesreco.evaluation.result import Backtest
 from bayesreco.plots.backtest_page import backtest_page
 from bayesreco.plots.forecast_page import forecast_page
-from bayesreco.tables.atomic import atomic_write, check_destination
+from bayesreco.results import Forecast
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayesreco", "text.color": "#1b1f24"}
 

@@ -8,12 +8,12 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
-from bayesreco.errors import InputError, check_choice, first_few
-from bayesreco.limits import check_count
+from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.limits import check_count
 from bayesreco.plots import style
 from bayesreco.plots.diagrams import Diagram, level_diagram, series_diagram
 from bayesreco.plots.text import LITERAL, count, shorten, shorten_all
-from bayesreco.structure import Hierarchy
+from bayesreco.tables.hierarchy import Hierarchy
 
 _GAP, _PADDING, _LONGEST = 4, 2, 32  # in characters
 _SMALLEST = 6.5  # in points

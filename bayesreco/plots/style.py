@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
 from matplotlib.transforms import ScaledTranslation
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 from bayesreco.plots.text import LITERAL, shorten, shorten_all
 
 # From Okabe and Ito's palette, which holds up under every common colour blindness.

@@ -1,5 +1,5 @@
 """Which series add up to which: the `C` of the update."""
 
-from bayesreco.structure.hierarchy import Hierarchy
+from bayesreco.structure.structure import Structure
 
-__all__ = ["Hierarchy"]
+__all__ = ["Structure"]

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 from scipy import sparse
 
-from bayesreco.arrays import Ints
+from bayesreco.core.arrays import Ints
 
 Levels = dict[str, Ints]
 Keys = dict[str, NDArray[Any]]

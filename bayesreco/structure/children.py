@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure.blueprint import Blueprint
 
 Family = dict[str, dict[str, float]]

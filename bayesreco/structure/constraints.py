@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import check_size
 from bayesreco.structure.blueprint import Blueprint
 from bayesreco.structure.children import substitute
 from bayesreco.structure.echelon import row_echelon

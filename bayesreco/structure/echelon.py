@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 
 
 def row_echelon(matrix: Floats, *, tolerance: float = 1e-10) -> tuple[Floats, Ints]:

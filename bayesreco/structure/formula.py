@@ -1,4 +1,4 @@
-"""Hierarchy formulas: `*` crosses keys, `/` nests them and binds tighter.
+"""Structure formulas: `*` crosses keys, `/` nests them and binds tighter.
 
 A formula stands for a set of levels, and a level is the tuple of keys that tell its series apart.
 """
@@ -6,8 +6,8 @@ A formula stands for a set of levels, and a level is the tuple of keys that tell
 import re
 from dataclasses import dataclass
 
-from bayesreco.errors import InputError
-from bayesreco.limits import MAX_FORMULA_KEYS, MAX_LEVELS
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_FORMULA_KEYS, MAX_LEVELS
 
 Level = tuple[str, ...]
 

@@ -9,8 +9,8 @@ table's row sums. A band is a group of rows whose children lie side by side, lik
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints
-from bayesreco.compiled import compiled, reordering
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.compiled import compiled, reordering
 
 Rows = tuple[Ints, Ints, Ints, Floats, Bools, Ints]  # upper, start, child, weight, runs, edges
 Leaves = tuple[Ints, Ints, Ints, Floats, Bools]  # first, last, child, weight, runs

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, did_you_mean, first_few
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.structure.blueprint import Blueprint, Keys, Levels
 from bayesreco.structure.formula import Formula, Level, parse
 

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Bools, Floats, Ints
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.threads import in_parts
 from bayesreco.structure import kernels
-from bayesreco.threads import in_parts
 
 Result = TypeVar("Result")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, did_you_mean, first_few
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, did_you_mean, first_few
 
 
 def find(argument: str, series: Any, index: Callable[[], Mapping[str, int]], size: int) -> Ints:

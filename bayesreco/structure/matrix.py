@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Ints, as_floats, is_frame
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Ints, as_floats, is_frame
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure.blueprint import Blueprint, Levels
 from bayesreco.structure.lookup import find
 

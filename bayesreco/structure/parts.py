@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Bools, Ints
-from bayesreco.errors import InputError, first_few
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Bools, Ints
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import check_size
 from bayesreco.structure.blueprint import Blueprint
 from bayesreco.structure.constraints import multiply_exactly
 from bayesreco.structure.echelon import row_echelon
-from bayesreco.structure.hierarchy import Hierarchy
+from bayesreco.structure.structure import Structure
 
 
-def determined(hierarchy: Hierarchy, known: Bools) -> Bools | None:
+def determined(hierarchy: Structure, known: Bools) -> Bools | None:
     """Mark known upper series that follow from other known series, finer ones first.
 
     Without those, the known series are linearly independent. Returns None if they already are.
@@ -44,7 +44,7 @@ def _dependent_rows(matrix: sparse.csr_array) -> Ints:
     return left
 
 
-def observed_part(hierarchy: Hierarchy, dropped: Bools) -> tuple[Hierarchy, sparse.csr_array]:
+def observed_part(hierarchy: Structure, dropped: Bools) -> tuple[Structure, sparse.csr_array]:
     """Return the structure of the other series, and the map from them to the dropped ones."""
     lost = np.flatnonzero(dropped[hierarchy.bottom])
     summing, free = hierarchy.summing_matrix(), hierarchy.bottom
@@ -53,7 +53,7 @@ def observed_part(hierarchy: Hierarchy, dropped: Bools) -> tuple[Hierarchy, spar
         summing, free = _exchange(hierarchy, summing, dropped, lost)
         sums = summing[np.setdiff1d(np.flatnonzero(~dropped), free)]
         names = partial(hierarchy.named, ~dropped)
-        part = Hierarchy(Blueprint(sums, names, bottom=moved[free], natural_bottom=False))
+        part = Structure(Blueprint(sums, names, bottom=moved[free], natural_bottom=False))
     else:
         part = hierarchy.without(dropped)
     rows = summing[np.flatnonzero(dropped)]
@@ -62,7 +62,7 @@ def observed_part(hierarchy: Hierarchy, dropped: Bools) -> tuple[Hierarchy, spar
 
 
 def _exchange(
-    hierarchy: Hierarchy, summing: sparse.csr_array, dropped: Bools, lost: Ints
+    hierarchy: Structure, summing: sparse.csr_array, dropped: Bools, lost: Ints
 ) -> tuple[sparse.csr_array, Ints]:
     """Make the smallest possible sums the free series, in place of lost bottom series."""
     above = np.flatnonzero(~dropped & (np.diff(summing[:, lost].indptr) > 0))

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Ints
+from bayesreco.core.arrays import Ints
 from bayesreco.structure.blueprint import Levels
 
 if TYPE_CHECKING:
-    from bayesreco.structure.hierarchy import Hierarchy
+    from bayesreco.structure.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class TwoWayTable:
     distinct_cells: bool  # no two bottom series lie in the same row and column
 
 
-def two_way_table(hierarchy: "Hierarchy") -> TwoWayTable | None:
+def two_way_table(hierarchy: "Structure") -> TwoWayTable | None:
     """Recognise row sums, column sums and at most one total. Cells may be absent."""
     from scipy.sparse.csgraph import connected_components
 
@@ -49,7 +49,7 @@ def two_way_table(hierarchy: "Hierarchy") -> TwoWayTable | None:
     return TwoWayTable(upper[total], upper[short], upper[long], links.nnz == n_bottom)
 
 
-def default_levels(hierarchy: "Hierarchy") -> Levels:
+def default_levels(hierarchy: "Structure") -> Levels:
     """Name the levels of a tree by depth; elsewhere, group runs of series that do not overlap."""
     if not hierarchy.natural_bottom:
         return {"all": np.arange(hierarchy.n_series)}
@@ -68,7 +68,7 @@ def default_levels(hierarchy: "Hierarchy") -> Levels:
     return {f"level {level}": positions for level, positions in enumerate(groups)}
 
 
-def only_children(hierarchy: "Hierarchy") -> tuple[Ints, Ints]:
+def only_children(hierarchy: "Structure") -> tuple[Ints, Ints]:
     """Return the parents that merely repeat one child, and those children; children first."""
     local = hierarchy.local
     rows = np.flatnonzero(np.diff(local.start) == 1)

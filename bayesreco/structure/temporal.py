@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from bayesreco.errors import InputError, first_few
-from bayesreco.limits import MAX_HORIZON, check_count
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.structure.blueprint import Blueprint, Keys, Levels
 
 if TYPE_CHECKING:
-    from bayesreco.structure.hierarchy import Hierarchy
+    from bayesreco.structure.structure import Structure
 
 
 def check_orders(orders: int | Iterable[int]) -> tuple[int, ...]:
@@ -45,7 +45,7 @@ def temporal(orders: tuple[int, ...]) -> Blueprint:
     return Blueprint(sparse.csr_array(sparse.vstack(blocks)), names.copy, levels=levels.copy)
 
 
-def cross(series: "Hierarchy", cycle: "Hierarchy") -> Blueprint:
+def cross(series: "Structure", cycle: "Structure") -> Blueprint:
     """Each series' cycle in turn."""
     summing = sparse.csr_array(sparse.kron(series.summing_matrix(), cycle.summing_matrix()))
     bottom = np.add.outer(series.bottom * cycle.n_series, cycle.bottom).ravel()
@@ -59,11 +59,11 @@ def cross(series: "Hierarchy", cycle: "Hierarchy") -> Blueprint:
     )
 
 
-def _cross_names(series: "Hierarchy", cycle: "Hierarchy") -> list[str]:
+def _cross_names(series: "Structure", cycle: "Structure") -> list[str]:
     return [f"{name}@{node}" for name in series.names for node in cycle.names]
 
 
-def _cross_levels(series: "Hierarchy", cycle: "Hierarchy") -> Levels:
+def _cross_levels(series: "Structure", cycle: "Structure") -> Levels:
     return {
         f"{level}@{order}": np.add.outer(members * cycle.n_series, nodes).ravel()
         for level, members in series.levels.items()
@@ -71,5 +71,5 @@ def _cross_levels(series: "Hierarchy", cycle: "Hierarchy") -> Levels:
     }
 
 
-def _cross_keys(series: "Hierarchy", cycle: "Hierarchy") -> Keys:
+def _cross_keys(series: "Structure", cycle: "Structure") -> Keys:
     return {key: np.repeat(values, cycle.n_series) for key, values in series.keys.items()}

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.structure import Structure
 from bayesreco.tables.forecasts import measures, past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array
@@ -24,10 +24,10 @@ from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.periods import Periods
 
 if TYPE_CHECKING:
-    from bayesreco.distributions import Forecast
+    from bayesreco.results import Forecast
 
 
-def columns_by_label(argument: str, values: Any, hierarchy: Hierarchy, positions: Ints) -> Floats:
+def columns_by_label(argument: str, values: Any, hierarchy: Structure, positions: Ints) -> Floats:
     """Return some series, a row per time. All of them must be there."""
     cells = past.column_of(place(argument, values, hierarchy), *measures.POINT, *measures.ACTUAL)
     array, periods = to_array(cells)
@@ -39,7 +39,7 @@ def columns_by_label(argument: str, values: Any, hierarchy: Hierarchy, positions
     return array[0, 0] if is_row else array[0] if len(array) == 1 else array
 
 
-def past_by_label(argument: str, value: Any, hierarchy: Hierarchy) -> Floats:
+def past_by_label(argument: str, value: Any, hierarchy: Structure) -> Floats:
     """Return residuals, history or proportions, a row per time from the earliest."""
     cells = place(argument, value, hierarchy)
     if argument == "residuals":
@@ -56,7 +56,7 @@ def actuals_by_label(y: Any, forecast: "Forecast") -> Floats:
     return values[0] if len(values) == 1 else values
 
 
-def bounds_by_label(bounds: Any, hierarchy: Hierarchy, future: Timeline) -> Any:
+def bounds_by_label(bounds: Any, hierarchy: Structure, future: Timeline) -> Any:
     """Return bounds with each table as an array for the periods of `future`."""
 
     def rows(cells: Cells) -> Floats:
@@ -90,7 +90,7 @@ def _periods_of(labels: Labels) -> Periods | None:
 
 
 def forecasts_by_label(
-    hierarchy: Hierarchy, base: Any, sd: Any, samples: Any, bounds: Any
+    hierarchy: Structure, base: Any, sd: Any, samples: Any, bounds: Any
 ) -> tuple[Any, Any, Any, Any, Labels]:
     """Return the arguments of `predict` as arrays, and the labels of the result."""
     forecasts = Predictions.read(hierarchy, base, sd, samples, bounds)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, did_you_mean, first_few, warn
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
 from bayesreco.tables.options import option
 
 Columns = list[Hashable]

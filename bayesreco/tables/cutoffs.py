@@ -4,13 +4,13 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.core.errors import InputError
 from bayesreco.tables.forecasts import past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.identify import check_ignored
 from bayesreco.tables.forecasts.measures import ACTUAL
 from bayesreco.tables.forecasts.predictions import Predictions, place, rows_of_model
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import ForecastOptions
 from bayesreco.tables.times.periods import Periods

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.tables.history import History
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.periods import Periods

@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, warn
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, warn
 from bayesreco.tables.columns import text_of
 from bayesreco.tables.options import option
 

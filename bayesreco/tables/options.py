@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any, Literal, Self, get_args
 
-from bayesreco.errors import InputError, check_choice, did_you_mean
-from bayesreco.limits import MAX_HORIZON, check_count
+from bayesreco.core.errors import InputError, check_choice, did_you_mean
+from bayesreco.core.limits import MAX_HORIZON, check_count
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
 

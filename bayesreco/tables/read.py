@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from bayesreco.errors import InputError, did_you_mean
+from bayesreco.core.errors import InputError, did_you_mean
 from bayesreco.tables.formats.decode import decompress, to_utf8
 from bayesreco.tables.formats.delimited import read_delimited
 from bayesreco.tables.formats.header import check_distinct

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints
+from bayesreco.core.arrays import Bools, Floats, Ints
 
 
 def scatter(

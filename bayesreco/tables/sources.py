@@ -4,7 +4,7 @@ from os import PathLike
 
 import numpy as np
 
-from bayesreco.arrays import is_frame
+from bayesreco.core.arrays import is_frame
 
 
 def is_path(source: object) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError
-from bayesreco.limits import MAX_HORIZON, check_count
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.tables.times.frequency import DAY, HALF_YEARLY, QUARTERLY, YEARLY, Frequency
 
 

@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayesreco.errors import InputError
-from bayesreco.tables.atomic import atomic_write, check_destination
+from bayesreco.core.atomic import atomic_write, check_destination
+from bayesreco.core.errors import InputError
 from bayesreco.tables.columns import text_of
 
 _DELIMITERS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}

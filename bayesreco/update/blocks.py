@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.covariance import Block
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.update.ldl import Pattern
 from bayesreco.update.solver import SingularError, Solver, passes_for
 
@@ -31,7 +31,7 @@ class BlockSolver(Solver):
 
     name = "sparse"
 
-    def __init__(self, hierarchy: Hierarchy, covariance: Block) -> None:
+    def __init__(self, hierarchy: Structure, covariance: Block) -> None:
         constraints, blocks = hierarchy.local.matrix, _separate(covariance)
         self.size = hierarchy.n_series
         self.pattern = _pattern(constraints, [at for at, _ in blocks])

@@ -7,16 +7,16 @@ singular, so it is left out too: finer series overrule coarser ones.
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, batches
+from bayesreco.core.arrays import Bools, Floats, batches
 from bayesreco.covariance import Covariance
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.structure.parts import determined, observed_part
 from bayesreco.update.choice import factorise
 from bayesreco.update.linear_map import Projection
 
 
 def build_update(
-    hierarchy: Hierarchy,
+    hierarchy: Structure,
     covariance: Covariance,
     *,
     solver: str = "auto",
@@ -46,7 +46,7 @@ class PartialUpdate(Projection):
 
     def __init__(
         self,
-        hierarchy: Hierarchy,
+        hierarchy: Structure,
         covariance: Covariance,
         solver: str,
         missing: Bools | None,

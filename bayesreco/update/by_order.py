@@ -11,10 +11,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from bayesreco.arrays import Bools, Floats, Ints
+from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.by_order import ByOrder
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.structure.echelon import row_echelon
 from bayesreco.structure.parts import determined
 from bayesreco.update.conditioned import Conditioned
@@ -35,7 +35,7 @@ class ByOrderUpdate(Projection):
     solver_name = "orders"
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy, covariance: Covariance) -> "ByOrderUpdate | None":
+    def of(cls, hierarchy: Structure, covariance: Covariance) -> "ByOrderUpdate | None":
         """Return the update, or None where this form does not apply or would be inaccurate."""
         if not isinstance(covariance, ByOrder) or hierarchy.factors is None:
             return None
@@ -49,9 +49,9 @@ class ByOrderUpdate(Projection):
 
     def __init__(
         self,
-        hierarchy: Hierarchy,
-        series: Hierarchy,
-        cycle: Hierarchy,
+        hierarchy: Structure,
+        series: Structure,
+        cycle: Structure,
         covariance: ByOrder,
         held: Bools,
     ) -> None:
@@ -174,7 +174,7 @@ def _uncouple(matrices: list[Floats]) -> tuple[Floats, list[Ints]]:
     return rotation, [np.flatnonzero(group == each) for each in range(count)]
 
 
-def _free_directions(series: Hierarchy, held: Bools) -> tuple[Ints, Floats, sparse.csr_array]:
+def _free_directions(series: Structure, held: Bools) -> tuple[Ints, Floats, sparse.csr_array]:
     """Write coherent series as `offsets @ y[anchors] + basis @ z`, for independent held anchors."""
     overruled = determined(series, held)
     anchors = np.flatnonzero(held if overruled is None else held & ~overruled)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import check_size
 from bayesreco.covariance import Block, Covariance, Diagonal
-from bayesreco.errors import InputError
-from bayesreco.limits import check_size
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.update.update import Update
 
 SOLVERS = ("auto", "tree", "table", "sparse", "dense")
 
 
-def factorise(hierarchy: Hierarchy, covariance: Covariance, solver: str) -> Update:
+def factorise(hierarchy: Structure, covariance: Covariance, solver: str) -> Update:
     """Return the update, for a `K` that has an inverse."""
     if isinstance(covariance, Block) and _wants_blocks(hierarchy, covariance, solver):
         from bayesreco.update.blocks import BlockSolver
@@ -35,7 +35,7 @@ def factorise(hierarchy: Hierarchy, covariance: Covariance, solver: str) -> Upda
     return WoodburyUpdate(diagonal, covariance)
 
 
-def _wants_blocks(hierarchy: Hierarchy, covariance: Block, solver: str) -> bool:
+def _wants_blocks(hierarchy: Structure, covariance: Block, solver: str) -> bool:
     full = [block for block in covariance.blocks if block.rank]
     if not full or any(block.kind != "dense" for block in full):
         return False
@@ -49,7 +49,7 @@ def _has_diagonal_part(covariance: Covariance, share: float = 0.0) -> bool:
     return bool(((covariance.independent > share * total) | (total == 0)).all())
 
 
-def _pick(hierarchy: Hierarchy, covariance: Covariance) -> str:
+def _pick(hierarchy: Structure, covariance: Covariance) -> str:
     dense_size = hierarchy.n_upper * hierarchy.n_series
     if covariance.rank:
         # Woodbury's identity gains nothing at a high rank, and loses digits as the diagonal part
@@ -69,7 +69,7 @@ def _pick(hierarchy: Hierarchy, covariance: Covariance) -> str:
     return "dense" if pairs > max(10 * dense_size, 1e5) else "sparse"
 
 
-def _diagonal_update(name: str, hierarchy: Hierarchy, covariance: Covariance) -> Update:
+def _diagonal_update(name: str, hierarchy: Structure, covariance: Covariance) -> Update:
     variances = covariance.independent
     if name == "tree":
         from bayesreco.update.tree import TreeSolver, TreeUpdate

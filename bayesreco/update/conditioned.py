@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.cholesky import Cholesky
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.cholesky import Cholesky
 from bayesreco.covariance import Covariance
 from bayesreco.update.linear_map import Projection, squares
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.cholesky import Cholesky
+from bayesreco.core.arrays import Floats
+from bayesreco.core.cholesky import Cholesky
+from bayesreco.core.limits import check_size
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.dense import pivoted_cholesky
-from bayesreco.limits import check_size
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.structure.local import LocalConstraints
 from bayesreco.update.linear_map import squares
 from bayesreco.update.solver import SingularError, Solver, ill_conditioned, passes_for
@@ -18,7 +18,7 @@ class DenseSolver(Solver):
 
     name = "dense"
 
-    def __init__(self, hierarchy: Hierarchy, covariance: Covariance) -> None:
+    def __init__(self, hierarchy: Structure, covariance: Covariance) -> None:
         self.covariance, local, count = covariance, hierarchy.local, hierarchy.n_upper
         most = covariance.rank + np.count_nonzero(covariance.independent)
         if most < count:

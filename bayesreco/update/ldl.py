@@ -10,8 +10,8 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Bools, Floats, Ints, batches
+from bayesreco.core.arrays import Bools, Floats, Ints, batches
+from bayesreco.core.limits import check_size
 from bayesreco.covariance import Covariance
-from bayesreco.limits import check_size
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 
 class LinearMap(ABC):
     """A subclass gives `apply`, and a faster `independent_variance` if it knows one."""
 
-    hierarchy: Hierarchy
+    hierarchy: Structure
     solver_name: str
 
     @abstractmethod
@@ -114,7 +114,7 @@ class SparseMap(LinearMap):
 
     solver_name = "sum"
 
-    def __init__(self, hierarchy: Hierarchy, weights: sparse.csr_array) -> None:
+    def __init__(self, hierarchy: Structure, weights: sparse.csr_array) -> None:
         self.hierarchy, self.weights = hierarchy, weights
 
     def apply(self, rows: Floats) -> Floats:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled
 
 
 @dataclass(frozen=True)

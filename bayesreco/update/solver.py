@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 
 
 class Solver(ABC):

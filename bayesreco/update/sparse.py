@@ -6,8 +6,8 @@ Marginal variances come from selected inversion: `K⁻¹` only where the factor 
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.structure import Structure
 from bayesreco.update.ldl import Pattern
 from bayesreco.update.pairs import Pairs
 from bayesreco.update.solver import DiagonalSolver, passes_for
@@ -18,7 +18,7 @@ class SparseSolver(DiagonalSolver):
 
     name = "sparse"
 
-    def __init__(self, hierarchy: Hierarchy, variances: Floats) -> None:
+    def __init__(self, hierarchy: Structure, variances: Floats) -> None:
         self.variances = variances
         self.pairs, self.pattern, self.slots = hierarchy.local.cached(_analyse, hierarchy)
         self.factor, diagonal = self._factorise(variances)
@@ -43,7 +43,7 @@ class SparseSolver(DiagonalSolver):
         return self.pairs.posterior(self.slots, self.pattern.selected_inverse(factor), variances)
 
 
-def _analyse(hierarchy: Hierarchy) -> tuple[Pairs, Pattern, Ints]:
+def _analyse(hierarchy: Structure) -> tuple[Pairs, Pattern, Ints]:
     """Return what holds for every diagonal `W`: the pairs, the pattern, and each pair's entry."""
     pairs, size = Pairs.of(hierarchy.local.matrix), hierarchy.n_upper
     links = (np.ones(len(pairs.first)), (pairs.first, pairs.second))

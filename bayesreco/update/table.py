@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.cholesky import Cholesky
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.cholesky import Cholesky
+from bayesreco.structure import Structure
 from bayesreco.update.pairs import Pairs
 from bayesreco.update.solver import DiagonalSolver, ill_conditioned, passes_for
 
@@ -27,7 +27,7 @@ class _Layout:
     slots: Ints
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy) -> "_Layout":
+    def of(cls, hierarchy: Structure) -> "_Layout":
         assert hierarchy.table is not None
         is_long = np.isin(hierarchy.local.upper, hierarchy.table.long)
         short, long = np.flatnonzero(~is_long), np.flatnonzero(is_long)
@@ -55,7 +55,7 @@ class TableSolver(DiagonalSolver):
 
     name = "table"
 
-    def __init__(self, hierarchy: Hierarchy, variances: Floats) -> None:
+    def __init__(self, hierarchy: Structure, variances: Floats) -> None:
         self.hierarchy, self.variances = hierarchy, variances
         self._prepare()
 
@@ -103,7 +103,7 @@ class UnweightedTableSolver(TableSolver):
     """A complete table with a total, and one variance for each of its four levels."""
 
     @staticmethod
-    def fits(hierarchy: Hierarchy, variances: Floats) -> bool:
+    def fits(hierarchy: Structure, variances: Floats) -> bool:
         """Tell whether the closed form holds."""
         table = hierarchy.table
         assert table is not None

@@ -5,13 +5,13 @@ This gives the result of Hyndman, Lee and Wang (2016, section 3) without their m
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled, reordering
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled, reordering
+from bayesreco.core.threads import in_parts
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.diagonal import Squared
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.structure.kernels import Leaves, Rows
-from bayesreco.threads import in_parts
 from bayesreco.update.solver import Solver, ill_conditioned, imaginary_step
 from bayesreco.update.tree_variance import add_squares, leaf_sums, smooth_leaves, smooth_sums
 from bayesreco.update.update import Update
@@ -24,7 +24,7 @@ class TreeSolver(Solver):
 
     name = "tree"
 
-    def __init__(self, hierarchy: Hierarchy, variances: Floats) -> None:
+    def __init__(self, hierarchy: Structure, variances: Floats) -> None:
         local = self.local = hierarchy.local
         self.parent, self.share = local.parents
         self.variances = variances

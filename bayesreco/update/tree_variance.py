@@ -7,8 +7,8 @@ its derivative in that direction. With `roots`, the direction and the results ar
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled, reordering
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled, reordering
 from bayesreco.structure.kernels import Leaves
 
 Complex = NDArray[np.complex128]

@@ -9,9 +9,9 @@ Only `K⁻¹` depends on the structure, and a `Solver` supplies it.
 
 import numpy as np
 
-from bayesreco.arrays import Floats, copy_of
+from bayesreco.core.arrays import Floats, copy_of
 from bayesreco.covariance import Covariance
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.update.linear_map import Projection
 from bayesreco.update.solver import Solver
 
@@ -19,7 +19,7 @@ from bayesreco.update.solver import Solver
 class Update(Projection):
     """The map `M = I - W C' K⁻¹ C`, factorised once."""
 
-    def __init__(self, hierarchy: Hierarchy, covariance: Covariance, solver: Solver) -> None:
+    def __init__(self, hierarchy: Structure, covariance: Covariance, solver: Solver) -> None:
         self.hierarchy, self.covariance, self.solver = hierarchy, covariance, solver
         self.solver_name = solver.name
 

@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Floats
-from bayesreco.cholesky import Cholesky
+from bayesreco.core.arrays import Floats
+from bayesreco.core.cholesky import Cholesky
+from bayesreco.core.threads import in_parts
 from bayesreco.covariance import Covariance
-from bayesreco.threads import in_parts
 from bayesreco.update.linear_map import squares
 from bayesreco.update.solver import Solver, passes_for
 from bayesreco.update.update import Update

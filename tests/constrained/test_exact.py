@@ -242,8 +242,8 @@ def test_the_dual_method_agrees_with_nnls(kind, rng):
 
 
 def test_horizons_in_threads(monkeypatch, rng):
-    monkeypatch.setattr("bayesreco.threads._WORTHWHILE", 1)
-    monkeypatch.setattr("bayesreco.threads._available", lambda: 3)
+    monkeypatch.setattr("bayesreco.core.threads._WORTHWHILE", 1)
+    monkeypatch.setattr("bayesreco.core.threads._available", lambda: 3)
     A = structures.random_tree(rng, 60)
     S = oracle.summing(A)
     base = rng.normal(0.5, 1, (7, len(S)))

@@ -3,7 +3,7 @@ import pytest
 
 import bayesreco as br
 from bayesreco.models import probes
-from bayesreco.models.model import Training
+from bayesreco.models.reconciler import Training
 from tests.cycle_oracle import TREE, Cycles, nonnegative
 from tests.oracle import assert_close
 

@@ -41,8 +41,8 @@ def auto(frame=None, hierarchy=HIERARCHY, **options):
 
 
 def test_each_level_recovers_the_factor_by_which_its_sd_is_wrong(rng):
-    facts = auto(*walks(rng), forecaster=Misjudging(2, 0.5)).diagnostics
-    widths = np.array(list(facts.scale.values())) * stats.t.ppf(0.9, facts.df)
+    diagnostics = auto(*walks(rng), forecaster=Misjudging(2, 0.5)).diagnostics
+    widths = np.array(list(diagnostics.scale.values())) * stats.t.ppf(0.9, diagnostics.df)
     np.testing.assert_allclose(widths, stats.norm.ppf(0.9) * np.array([2, 0.5]), rtol=0.15)
 
 
@@ -136,9 +136,9 @@ def test_short_constant_late_and_intermittent_series(length, forecaster, rng):
 
 @pytest.mark.parametrize("frame", [panel()[:2], panel().assign(A1=1.0, A2=2.0, B1=0.0, B2=3.0)])
 def test_nothing_to_calibrate_on_is_reported(frame):
-    facts = auto(frame).diagnostics
-    assert (facts.refits, set(facts.scale.values())) == (0, {1})
-    assert any("Intervals were not calibrated" in each for each in facts.fallbacks)
+    diagnostics = auto(frame).diagnostics
+    assert (diagnostics.refits, set(diagnostics.scale.values())) == (0, {1})
+    assert any("Intervals were not calibrated" in each for each in diagnostics.fallbacks)
 
 
 def test_a_refit_that_loses_its_season_is_not_counted():
@@ -159,9 +159,9 @@ def test_a_forecaster_without_a_spread_or_residuals(part, value, picked, message
             fit = super().forecast(y, **options)
             return replace(fit, **{part: getattr(fit, part) * value})
 
-    facts = auto(forecaster=Partial()).diagnostics
-    assert facts.method == picked
-    assert message in " ".join(facts.fallbacks + facts.notes)
+    diagnostics = auto(forecaster=Partial()).diagnostics
+    assert diagnostics.method == picked
+    assert message in " ".join(diagnostics.fallbacks + diagnostics.notes)
 
 
 @pytest.mark.parametrize("temporal", [None, 4])

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bayesreco import InputError, ReconciliationWarning, reconcile
-from bayesreco.structure import Hierarchy
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import load_history
 from bayesreco.tables.write import write_table
 

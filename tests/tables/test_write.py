@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from bayesreco import InputError
-from bayesreco.tables.atomic import atomic_write
+from bayesreco.core.atomic import atomic_write
 from bayesreco.tables.columns import text_of
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.read import read_table

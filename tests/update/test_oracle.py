@@ -171,10 +171,10 @@ def test_threads_and_batches_change_nothing(solver, monkeypatch, rng):
     h, S = br.Hierarchy.from_matrix(A), oracle.summing(A)
     E = rng.normal(size=(11, len(S))) + rng.normal(size=(11, 1))
     base, sd = rng.uniform(1, 2, (2, 3, len(S)))
-    monkeypatch.setattr("bayesreco.threads._WORTHWHILE", 1)
-    monkeypatch.setattr("bayesreco.threads._available", lambda: 3)
-    monkeypatch.setattr("bayesreco.arrays._BATCH_VALUES", 2000)
-    monkeypatch.setattr("bayesreco.arrays._CACHED_VALUES", 100)
+    monkeypatch.setattr("bayesreco.core.threads._WORTHWHILE", 1)
+    monkeypatch.setattr("bayesreco.core.threads._available", lambda: 3)
+    monkeypatch.setattr("bayesreco.core.arrays._BATCH_VALUES", 2000)
+    monkeypatch.setattr("bayesreco.core.arrays._CACHED_VALUES", 100)
     monkeypatch.setattr("bayesreco.update.woodbury._CACHED_VALUES", 1)
     W = oracle.shrunk(E)[0]
     blocks = linalg.block_diag(*(oracle.shrunk(E[:, at])[0] for at in (h.upper, h.bottom)))
@@ -190,7 +190,7 @@ def test_threads_and_batches_change_nothing(solver, monkeypatch, rng):
     fc = br.reconcile(base, h, residuals=E, solver=solver)
     draws = fc.sample(700, seed=0)
     assert np.abs((draws - fc.point).std(axis=(0, 1)) / fc.sd[0] - 1).max() < 0.07
-    monkeypatch.setattr("bayesreco.threads._available", lambda: 1)
+    monkeypatch.setattr("bayesreco.core.threads._available", lambda: 1)
     assert np.array_equal(fc.sample(700, seed=0), draws)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesreco.arrays import Floats, Ints, batches
+from bayesreco.core.arrays import Floats, Ints, batches
 from bayesreco.models.conditioning import kernels
 from bayesreco.models.conditioning.table import Table
 from bayesreco.models.conditioning.upward import Node

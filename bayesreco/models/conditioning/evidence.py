@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from bayesreco.arrays import Bools, Floats, Ints
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.dense import pivoted_cholesky
-from bayesreco.errors import InputError, first_few
 from bayesreco.models.marginals import PMF, Marginal, Normal
 from bayesreco.models.marginals.grid import Row
-from bayesreco.models.model import Request
-from bayesreco.structure import Hierarchy
+from bayesreco.models.reconciler import Request
+from bayesreco.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Correlated:
     whiten: Floats
 
     @classmethod
-    def of(cls, row: Row, hierarchy: Hierarchy, correlation: Covariance) -> "Correlated | None":
+    def of(cls, row: Row, hierarchy: Structure, correlation: Covariance) -> "Correlated | None":
         """Pick the Gaussian upper series that are correlated with another, if there are any."""
         normal = {
             k: each
@@ -66,7 +66,7 @@ class Evidence:
         whole: The series that take whole values only.
     """
 
-    hierarchy: Hierarchy
+    hierarchy: Structure
     marginals: list[Marginal | None]
     lower: Floats
     upper: Floats
@@ -77,7 +77,7 @@ class Evidence:
     def of(
         cls,
         row: Row,
-        hierarchy: Hierarchy,
+        hierarchy: Structure,
         request: Request,
         step: int,
         correlation: Covariance | None,
@@ -141,7 +141,7 @@ def known_values(row: Row, request: Request, step: int) -> dict[int, float]:
     return known
 
 
-def _whole(marginals: list[Marginal | None], hierarchy: Hierarchy) -> Bools:
+def _whole(marginals: list[Marginal | None], hierarchy: Structure) -> Bools:
     whole = np.array([each is not None and each.discrete for each in marginals])
     matrix = hierarchy.matrix
     spoils = (matrix.data % 1 != 0) | ~whole[hierarchy.bottom][matrix.indices]
@@ -149,7 +149,7 @@ def _whole(marginals: list[Marginal | None], hierarchy: Hierarchy) -> Bools:
     return whole
 
 
-def _check_kinds(row: Row, known: dict[int, float], whole: Bools, hierarchy: Hierarchy) -> None:
+def _check_kinds(row: Row, known: dict[int, float], whole: Bools, hierarchy: Structure) -> None:
     """Refuse factors that are zero almost everywhere."""
     for at, value in known.items():
         counts = whole[at] or getattr(row[at], "discrete", False)

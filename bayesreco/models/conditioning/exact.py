@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.models.conditioning import downward
 from bayesreco.models.conditioning.evidence import Evidence
 from bayesreco.models.conditioning.plan import Plan

@@ -3,14 +3,14 @@
 import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Gaussian
 from bayesreco.distributions.noise import Noise
-from bayesreco.errors import InputError, first_few
 from bayesreco.models.conditioning.evidence import known_values
 from bayesreco.models.marginals import MarginalGrid, Normal
-from bayesreco.models.model import Request
-from bayesreco.structure import Hierarchy
+from bayesreco.models.reconciler import Request
+from bayesreco.structure import Structure
 from bayesreco.update import build_update
 
 
@@ -22,7 +22,7 @@ def is_gaussian(grid: MarginalGrid, constraints: Constraints) -> bool:
 
 def closed_form(
     grid: MarginalGrid,
-    hierarchy: Hierarchy,
+    hierarchy: Structure,
     request: Request,
     upper_correlation: Covariance | None,
     solver: str,
@@ -50,5 +50,5 @@ def closed_form(
                 f"The series that are fixed or have no spread do not add up: "
                 f"{first_few(hierarchy.named(moved))} would have to move. Free one of them."
             )
-    facts = {"solver": update.solver_name, "algorithm": "gaussian", "spread": "posterior"}
-    return Gaussian(hierarchy, point, noises, facts)
+    diagnostics = {"solver": update.solver_name, "algorithm": "gaussian", "spread": "posterior"}
+    return Gaussian(hierarchy, point, noises, diagnostics)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.errors import ConvergenceError
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import ConvergenceError
+from bayesreco.core.limits import check_size
 from bayesreco.models.conditioning import downward
 from bayesreco.models.conditioning.evidence import Evidence
 from bayesreco.models.conditioning.plan import Plan

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.compiled import compiled
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.compiled import compiled
 
 # Two numbers within this many nats of 1 have a product that float64 holds to full precision.
 _RUN_RANGE = 340.0

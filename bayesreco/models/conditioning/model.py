@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints, make_rng
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Bools, Floats, Ints, make_rng
+from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.distributions import Distribution
-from bayesreco.distributions.base import merge_facts
+from bayesreco.distributions.base import merge_diagnostics
 from bayesreco.distributions.counts import Counts
-from bayesreco.errors import InputError, check_choice, first_few
-from bayesreco.models.base_errors import BaseErrors
 from bayesreco.models.conditioning.evidence import Evidence
 from bayesreco.models.conditioning.exact import Exact
 from bayesreco.models.conditioning.gaussian import closed_form, is_gaussian
@@ -23,11 +22,13 @@ from bayesreco.models.conditioning.plan import Plan
 from bayesreco.models.conditioning.report import report
 from bayesreco.models.conditioning.sampled import Sampled
 from bayesreco.models.conditioning.table import TooWideError
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.least_squares.mint import require_bottom
+from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.marginals import MarginalGrid, Normal, marginals_of, read_marginals
-from bayesreco.models.mint import require_bottom
-from bayesreco.models.model import Model, Reconciler, Request, Training
-from bayesreco.models.own_covariance import OwnCovariance
-from bayesreco.structure import Hierarchy
+from bayesreco.models.model import Model
+from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.structure import Structure
 
 _TOO_WIDE = "the counts span too many values to convolve"
 
@@ -73,13 +74,13 @@ class Conditioning(Model):
     def name(self) -> str:
         return "conditioning"
 
-    def read_marginals(self, base: Any, hierarchy: Hierarchy) -> MarginalGrid | None:
+    def read_marginals(self, base: Any, hierarchy: Structure) -> MarginalGrid | None:
         return read_marginals(base, hierarchy)
 
-    def residual_series(self, hierarchy: Hierarchy) -> Ints:
+    def residual_series(self, hierarchy: Structure) -> Ints:
         return hierarchy.upper
 
-    def same_errors(self, hierarchy: Hierarchy, first: Ints, second: Ints) -> Bools:
+    def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
         return np.full(len(first), self.upper_covariance is None)
 
     def prepare(self, training: Training) -> Reconciler:
@@ -127,7 +128,9 @@ class _Conditioner(Reconciler):
             result = closed_form(grid, hierarchy, request, correlation, self.solver)
         else:
             result = self._by_horizon(grid, request, rng)
-        result.facts = merge_facts(self.errors.facts, {"notes": notes}, result.facts)
+        result.diagnostics = merge_diagnostics(
+            self.errors.diagnostics, {"notes": notes}, result.diagnostics
+        )
         return result
 
     def _by_horizon(self, grid: MarginalGrid, request: Request, rng: np.random.Generator) -> Counts:
@@ -136,7 +139,7 @@ class _Conditioner(Reconciler):
                 f"solver={self.solver!r} is for Gaussian forecasts with no bounds. Leave it out."
             )
         posteriors: list[Exact | Sampled] = []
-        facts = {}
+        diagnostics = {}
         for step, row in enumerate(grid.rows):
             evidence = Evidence.of(row, self.hierarchy, request, step, self.errors.correlation)
             try:
@@ -144,12 +147,16 @@ class _Conditioner(Reconciler):
             except TooWideError:
                 self._allow_sampling(_TOO_WIDE)
                 found = Sampler(evidence, Plan.of(evidence, convolve=False))
-                facts = {"fallbacks": (f"Importance sampling was used, because {_TOO_WIDE}.",)}
+                diagnostics = {
+                    "fallbacks": (f"Importance sampling was used, because {_TOO_WIDE}.",)
+                }
             if isinstance(found, Sampler):
                 posteriors.append(Sampled(found, request.draws, len(grid.rows), rng))
             else:
                 posteriors.append(found)
-        return Counts(self.hierarchy, posteriors, facts | report(posteriors, grid, self.hierarchy))
+        return Counts(
+            self.hierarchy, posteriors, diagnostics | report(posteriors, grid, self.hierarchy)
+        )
 
     def _solve(self, evidence: Evidence) -> Exact | Sampler:
         plan = Plan.of(evidence, convolve=self.model.algorithm != "importance")
@@ -201,12 +208,12 @@ def _about_spread(request: Request) -> tuple[str, ...]:
     return ("The base forecasts are numbers with an sd, and were taken as Gaussian.",)
 
 
-def _upper_errors(residuals: Residuals, hierarchy: Hierarchy) -> BaseErrors:
+def _upper_errors(residuals: Residuals, hierarchy: Structure) -> BaseErrors:
     """Shrink the correlations of the upper series' residuals."""
     if not residuals.counts.any():
         raise InputError("residuals holds no value for any upper series. Leave it out.")
-    facts: dict[str, Any] = {"shrinkage": residuals.intensity}
+    diagnostics: dict[str, Any] = {"shrinkage": residuals.intensity}
     if not residuals.counts.all():
         series = hierarchy.named(hierarchy.upper[residuals.counts == 0])
-        facts["notes"] = (f"No residuals for {first_few(series)}: taken as uncorrelated.",)
-    return BaseErrors(residuals.correlation(residuals.intensity), facts=facts)
+        diagnostics["notes"] = (f"No residuals for {first_few(series)}: taken as uncorrelated.",)
+    return BaseErrors(residuals.correlation(residuals.intensity), diagnostics=diagnostics)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Ints
+from bayesreco.core.arrays import Ints
 from bayesreco.models.conditioning.evidence import Evidence
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 
 class Sum(NamedTuple):
@@ -62,7 +62,7 @@ class Plan:
         crossing = set(hierarchy.upper.tolist()) - {each.series for each in sums}
         return cls(counts, exact, sorted(units), sampled, sorted(crossing))
 
-    def loadings(self, hierarchy: Hierarchy) -> tuple[Ints, sparse.csr_array] | None:
+    def loadings(self, hierarchy: Structure) -> tuple[Ints, sparse.csr_array] | None:
         """Return the series above the units and their weights on them, unless one cuts a unit."""
         outer = np.array([each.series for each in self.sampled] + self.crossing, dtype=np.int64)
         summing = hierarchy.summing_matrix()
@@ -75,7 +75,7 @@ class Plan:
         return None if (excess.data > 0).any() else (outer, weights)
 
 
-def _forest(hierarchy: Hierarchy, rows: Ints) -> list[Sum]:
+def _forest(hierarchy: Structure, rows: Ints) -> list[Sum]:
     """Take the rows from the smallest up, keeping each one that the roots so far tile."""
     matrix = hierarchy.matrix
     sizes = np.diff(matrix.indptr)

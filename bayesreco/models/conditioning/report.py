@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from bayesreco.core.errors import first_few, warn
 from bayesreco.distributions.counts import Atoms
-from bayesreco.errors import first_few, warn
 from bayesreco.models.conditioning.exact import Exact
 from bayesreco.models.conditioning.sampled import Sampled
 from bayesreco.models.marginals import Marginal, MarginalGrid, Sample
 from bayesreco.models.marginals.empirical import Frequencies
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 _COLLAPSED = 200
 _FEW_BASE_DRAWS = 10
 
 
 def report(
-    posteriors: Sequence[Exact | Sampled], grid: MarginalGrid, hierarchy: Hierarchy
+    posteriors: Sequence[Exact | Sampled], grid: MarginalGrid, hierarchy: Structure
 ) -> dict[str, Any]:
     """Return the diagnostics, which are those of the worst horizon, and warn of any collapse."""
     sampled = [each for each in posteriors if isinstance(each, Sampled)]
@@ -54,7 +54,7 @@ def _collapse(posteriors: Sequence[Exact | Sampled]) -> str | None:
 
 
 def _thin(
-    posteriors: Sequence[Exact | Sampled], grid: MarginalGrid, hierarchy: Hierarchy
+    posteriors: Sequence[Exact | Sampled], grid: MarginalGrid, hierarchy: Structure
 ) -> str | None:
     """Exact arithmetic on a sample is no help where the sample has next to no draws."""
     sizes = np.full(hierarchy.n_series, np.inf)

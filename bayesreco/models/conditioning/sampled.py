@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 from bayesreco.distributions.counts import Atoms
-from bayesreco.errors import InputError
 from bayesreco.models.conditioning import downward
 from bayesreco.models.conditioning.importance import NoWeightError, Pool, Sampler
 from bayesreco.models.conditioning.table import Table

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
 from bayesreco.models.conditioning.evidence import Evidence
 from bayesreco.models.conditioning.plan import Plan, Sum
 from bayesreco.models.conditioning.table import MAX_PRODUCTS, Table, TooWideError, check_length

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, all_finite, as_floats, batches, is_frame, read_only
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, all_finite, as_floats, batches, is_frame, read_only
+from bayesreco.core.errors import InputError
 from bayesreco.models.marginals.kinds import NORMAL_IQR, Marginal
 from bayesreco.models.options import check_flags
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, as_floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, as_floats
+from bayesreco.core.errors import InputError
 from bayesreco.models.marginals.empirical import PMF, SUM_TOLERANCE, Sample, is_whole
 from bayesreco.models.marginals.grid import counted
 from bayesreco.models.marginals.kinds import Marginal, Normal, Parametric

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.models.marginals.empirical import Frequencies, Sample
 from bayesreco.models.marginals.kinds import Marginal, Normal
-from bayesreco.models.model import Request
-from bayesreco.structure import Hierarchy
+from bayesreco.models.reconciler import Request
+from bayesreco.structure import Structure
 
 Row = tuple[Marginal | None, ...]
 
@@ -40,7 +40,7 @@ class MarginalGrid:
 
 
 def marginals_of(
-    request: Request, hierarchy: Hierarchy, *, residual_sd: Floats | None = None
+    request: Request, hierarchy: Structure, *, residual_sd: Floats | None = None
 ) -> MarginalGrid:
     """Return the base distributions: those given, else each series' samples, else Gaussians.
 
@@ -87,7 +87,7 @@ def counted(marginal: Marginal) -> Marginal:
     return marginal
 
 
-def require_bottom_forecasts(missing: Bools, hierarchy: Hierarchy) -> None:
+def require_bottom_forecasts(missing: Bools, hierarchy: Structure) -> None:
     """Refuse a bottom series that has no forecast at some horizon."""
     absent = hierarchy.bottom[missing[:, hierarchy.bottom].any(axis=0)]
     if len(absent):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 
 NORMAL_IQR = 1.349  # the standard normal's interquartile range
 

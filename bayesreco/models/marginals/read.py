@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import is_frame
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import is_frame
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.models.marginals.entries import MIN_DRAWS, from_scipy, read_entry, sums_to_one
 from bayesreco.models.marginals.grid import MarginalGrid, require_bottom_forecasts
 from bayesreco.models.marginals.kinds import Marginal
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 
 
-def read_marginals(base: Any, hierarchy: Hierarchy) -> MarginalGrid | None:
+def read_marginals(base: Any, hierarchy: Structure) -> MarginalGrid | None:
     """Return the distributions in `base`, or None if it is a table of plain numbers."""
     if hasattr(base, "cdf") and not isinstance(base, Marginal) and not is_frame(base):
         base = np.atleast_1d(from_scipy(base))
@@ -68,7 +68,7 @@ def _plain_numbers(items: Any, *, by_name: bool, size: int) -> bool:
     return len(lists) == len(items) and (len(lists[0]) == size or len(items) != size)
 
 
-def _by_name(base: Mapping[Any, Any], hierarchy: Hierarchy) -> list[Any]:
+def _by_name(base: Mapping[Any, Any], hierarchy: Structure) -> list[Any]:
     columns: list[Any] = [None] * hierarchy.n_series
     positions = hierarchy.positions([str(name) for name in base], argument="base")
     for position, value in zip(positions, base.values(), strict=True):
@@ -76,7 +76,7 @@ def _by_name(base: Mapping[Any, Any], hierarchy: Hierarchy) -> list[Any]:
     return columns
 
 
-def _by_position(base: Any, hierarchy: Hierarchy) -> Sequence[Any]:
+def _by_position(base: Any, hierarchy: Structure) -> Sequence[Any]:
     nested = [_is_list(item) and not _is_flat(item) for item in base]
     rows = base if all(nested) else [base]
     for row in rows:
@@ -89,7 +89,7 @@ def _by_position(base: Any, hierarchy: Hierarchy) -> Sequence[Any]:
     return rows[0] if len(rows) == 1 else list(zip(*rows, strict=True))
 
 
-def _read_column(value: Any, position: int, hierarchy: Hierarchy) -> list[Marginal | None]:
+def _read_column(value: Any, position: int, hierarchy: Structure) -> list[Marginal | None]:
     """Return one series' distributions: one for all horizons, or one for each."""
     try:
         if not _is_list(value) or _is_flat(value):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.models.mcmc.target import Target
 
 _ROUNDS = 60

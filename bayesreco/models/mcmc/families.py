@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.models.marginals import Marginal, Parametric, Sample
 
 IMPOSSIBLE = -1e30  # minus infinity would turn interpolation into NaN

@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesreco.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.models.mcmc.approximation import Approximation
 from bayesreco.models.mcmc.families import add_densities
 from bayesreco.models.mcmc.target import Target

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.models.mcmc.approximation import Approximation, approximate
 from bayesreco.models.mcmc.coordinates import best_coordinates
 from bayesreco.models.mcmc.graph import build_model

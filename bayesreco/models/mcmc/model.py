@@ -8,22 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints, make_rng
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Bools, Floats, Ints, make_rng
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.limits import MAX_DRAWS, check_count
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Distribution, Gaussian
-from bayesreco.distributions.base import merge_facts
+from bayesreco.distributions.base import merge_diagnostics
 from bayesreco.distributions.noise import at_step
-from bayesreco.errors import InputError, check_choice
-from bayesreco.limits import MAX_DRAWS, check_count
-from bayesreco.models.base_errors import NARROW_OVER_TIME, BaseErrors
-from bayesreco.models.bayes import Bayes, BayesRule
+from bayesreco.models.error_model.base_errors import NARROW_OVER_TIME, BaseErrors
+from bayesreco.models.least_squares.bayes import Bayes, BayesRule
+from bayesreco.models.least_squares.mint import MinT
 from bayesreco.models.linear import apply_maps, held_series
 from bayesreco.models.marginals import Marginal, Normal, marginals_of, read_marginals
 from bayesreco.models.mcmc.target import Target, make_target
-from bayesreco.models.mint import MinT
-from bayesreco.models.model import Marginals, Model, Reconciler, Request, Training
-from bayesreco.structure import Hierarchy
+from bayesreco.models.model import Model
+from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
+from bayesreco.structure import Structure
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.update import Projection, build_update
 
 if TYPE_CHECKING:
@@ -113,10 +115,10 @@ class PyMC(Model):
         assert isinstance(template._distribution, Unsampled)
         return Posterior(self, template._distribution, template)
 
-    def read_marginals(self, base: Any, hierarchy: Hierarchy) -> Marginals | None:
+    def read_marginals(self, base: Any, hierarchy: Structure) -> Marginals | None:
         return read_marginals(base, hierarchy)
 
-    def same_errors(self, hierarchy: Hierarchy, first: Ints, second: Ints) -> Bools:
+    def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
         return self._gaussian.same_errors(hierarchy, first, second)
 
     def prepare(self, training: Training) -> Reconciler:
@@ -134,9 +136,13 @@ class Unsampled(Gaussian):
     """The Gaussian solution, carrying each horizon's true posterior."""
 
     def __init__(
-        self, hierarchy: Hierarchy, point: Floats, targets: Sequence[Target], facts: dict[str, Any]
+        self,
+        hierarchy: Structure,
+        point: Floats,
+        targets: Sequence[Target],
+        diagnostics: dict[str, Any],
     ) -> None:
-        super().__init__(hierarchy, point, [], facts)
+        super().__init__(hierarchy, point, [], diagnostics)
         self.targets = targets
 
 
@@ -149,7 +155,7 @@ class _Planning(Reconciler):
                 f"{self.hierarchy.n_series:,}. Use 'conditioning', or a linear method with bounds."
             )
         seen = gaussian.estimate(training)  # for its `W`, and not for a spread of its own
-        self.errors = BaseErrors(seen.correlation, seen.variances, seen.guessed, seen.facts)
+        self.errors = BaseErrors(seen.correlation, seen.variances, seen.guessed, seen.diagnostics)
         self.notes = (NARROW_OVER_TIME,) if self.hierarchy.orders else ()
         if gaussian.name == "mint_own":
             own = gaussian.weights(training, self.errors, None)
@@ -173,9 +179,9 @@ class _Planning(Reconciler):
                 "linear method, or give each series br.Sample(draws) as its base forecast."
             )
         if request.marginals is None:
-            updates, others, facts = self._from_numbers(request)
+            updates, others, diagnostics = self._from_numbers(request)
         else:
-            updates, others, facts = self._from_distributions(request)
+            updates, others, diagnostics = self._from_distributions(request)
         base = np.nan_to_num(request.base)
         point = apply_maps(updates, base)
         targets = [
@@ -183,8 +189,10 @@ class _Planning(Reconciler):
             for step, row in enumerate(base)
         ]
         held = held_series(updates, base, point)
-        facts = merge_facts(self.errors.facts, facts, held, {"notes": self.notes})
-        return Unsampled(self.hierarchy, point, targets, facts)
+        diagnostics = merge_diagnostics(
+            self.errors.diagnostics, diagnostics, held, {"notes": self.notes}
+        )
+        return Unsampled(self.hierarchy, point, targets, diagnostics)
 
     def _from_numbers(
         self, request: Request

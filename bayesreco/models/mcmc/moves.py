@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints
-from bayesreco.compiled import compiled
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.compiled import compiled
 from bayesreco.models.marginals import PMF
 from bayesreco.models.mcmc.approximation import Approximation
 from bayesreco.models.mcmc.families import family_of

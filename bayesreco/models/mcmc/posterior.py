@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Seed, make_rng
-from bayesreco.distributions import Forecast
-from bayesreco.distributions.base import merge_facts
-from bayesreco.errors import InputError, first_few, warn
-from bayesreco.limits import MAX_DRAWS, check_count, check_size
-from bayesreco.models.mcmc.chains import STATISTICS, Chains, complaints, convergence
+from bayesreco.core.arrays import Floats, Seed, make_rng
+from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
+from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.chains import STATISTICS, Chains, complaints, convergence
 from bayesreco.models.mcmc.families import family_of
 from bayesreco.models.mcmc.horizon import Horizon
 from bayesreco.models.mcmc.target import Target
+from bayesreco.results import Forecast
 
 if TYPE_CHECKING:
     from bayesreco.models.mcmc.model import PyMC, Unsampled
@@ -137,7 +137,7 @@ class Posterior:
             for name, some in {k: v for run in runs for k, v in run.statistics.items()}.items()
         }
         figures = np.stack([run.figures for run in runs], axis=1).reshape(3, -1)
-        facts = {
+        diagnostics = {
             "solver": sampler,
             "spread": f"posterior, through {chains.shape[0]} chains of {chains.shape[1]:,} draws",
             "r_hat": float(np.fmax.reduce(figures[0])),
@@ -149,8 +149,10 @@ class Posterior:
         for message in messages:
             warn(message)
         fallbacks = (*(note for run in runs for note in run.fallbacks), *messages)
-        facts = merge_facts(self._plan.facts, facts, {"fallbacks": fallbacks})
-        return Chains(hierarchy, chains, statistics, {**facts, "converged": not messages})
+        diagnostics = merge_diagnostics(
+            self._plan.diagnostics, diagnostics, {"fallbacks": fallbacks}
+        )
+        return Chains(hierarchy, chains, statistics, {**diagnostics, "converged": not messages})
 
     def _doubts(self, runs: Sequence[_Run]) -> list[str]:
         names, messages = self._plan.hierarchy.names, []

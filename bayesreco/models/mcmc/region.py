@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bayesreco.arrays import Bools, Floats, Ints
 from bayesreco.constrained.conflicts import conflict
-from bayesreco.errors import ConvergenceError, InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import ConvergenceError, InputError
+from bayesreco.structure import Structure
 from bayesreco.structure.echelon import row_echelon
 
 # A limit that leaves less room than this, in standard deviations, is an equality.
@@ -54,7 +54,7 @@ class Region:
 
 
 def find_region(
-    hierarchy: Hierarchy,
+    hierarchy: Structure,
     limits: tuple[Floats, Floats],
     guess: Floats,
     spread: Floats,
@@ -89,7 +89,7 @@ def find_region(
     )
 
 
-def _eliminate(hierarchy: Hierarchy, lower: Floats, upper: Floats, order: Ints) -> Region:
+def _eliminate(hierarchy: Structure, lower: Floats, upper: Floats, order: Ints) -> Region:
     """Solve the equalities for the earliest bottom series in `order`."""
     summing, size = hierarchy.summing_matrix(), hierarchy.n_bottom
     known = np.flatnonzero(lower == upper)

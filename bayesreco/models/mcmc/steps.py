@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 
-from bayesreco.arrays import Floats
+from bayesreco.core.arrays import Floats
 from bayesreco.models.mcmc.moves import Walk
 
 Point = dict[str, np.ndarray]

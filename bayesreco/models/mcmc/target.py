@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayesreco.arrays import Bools, Floats
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.covariance import Covariance
-from bayesreco.errors import InputError, first_few
 from bayesreco.models.marginals import Marginal
 from bayesreco.models.mcmc.families import support_of
 from bayesreco.models.mcmc.region import Region, find_region
-from bayesreco.structure import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.update import Projection
 
 
@@ -116,7 +116,7 @@ def _whiten(
     return np.ascontiguousarray(rows[:, :size]), rows[:, size].copy()
 
 
-def _check_fixed_counts(hierarchy: Hierarchy, base: Floats, fixed: Bools) -> None:
+def _check_fixed_counts(hierarchy: Structure, base: Floats, fixed: Bools) -> None:
     broken = fixed & (base != np.rint(base))
     if broken.any():
         raise InputError(
@@ -126,7 +126,7 @@ def _check_fixed_counts(hierarchy: Hierarchy, base: Floats, fixed: Bools) -> Non
 
 
 def _check_counts(
-    hierarchy: Hierarchy, target: Target, marginals: Mapping[int, Marginal], counts: Bools
+    hierarchy: Structure, target: Target, marginals: Mapping[int, Marginal], counts: Bools
 ) -> None:
     region = target.region
     broken = counts & ~target.whole

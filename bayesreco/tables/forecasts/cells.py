@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Bools, Floats, Ints
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import combine, factorize, text_of
 from bayesreco.tables.forecasts.identify import find_series
 from bayesreco.tables.forecasts.roles import Table
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import option
 from bayesreco.tables.times.periods import Periods, numbered, read_periods, read_runs

@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats, Ints
-from bayesreco.errors import InputError, first_few
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import check_size
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.options import option
 from bayesreco.tables.scatter import scatter

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, did_you_mean, first_few, warn
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
 from bayesreco.tables.columns import combine, fold, text_of, unknown_to_ignore, warn_of_look_alikes
 from bayesreco.tables.forecasts.roles import Table
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.series import matching
 from bayesreco.tables.series.matching import TableSeries

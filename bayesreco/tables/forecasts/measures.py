@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import (
     Columns,
     find_column,

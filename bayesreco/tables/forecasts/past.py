@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
 from bayesreco.structure.cycles import of_order
 from bayesreco.tables.columns import fold
 from bayesreco.tables.forecasts import measures

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Floats
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import text_of
 from bayesreco.tables.forecasts import measures, past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array
 from bayesreco.tables.forecasts.roles import Table, read_roles
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import ForecastOptions, option
 from bayesreco.tables.sources import is_table

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, did_you_mean, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.structure.formula import parse
 from bayesreco.tables.columns import (
     SERIES_COLUMNS,
@@ -27,6 +26,7 @@ from bayesreco.tables.columns import (
     series_of_rows,
     text_of,
 )
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import is_numeric
 from bayesreco.tables.options import ForecastOptions, option
 from bayesreco.tables.read import open_table

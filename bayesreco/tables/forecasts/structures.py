@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Bools
-from bayesreco.errors import InputError
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools
+from bayesreco.core.errors import InputError
 from bayesreco.structure.blueprint import Blueprint
 from bayesreco.tables.forecasts.identify import find_series, from_formula, independent
 from bayesreco.tables.forecasts.roles import Table, read_roles
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import ForecastOptions, option
 from bayesreco.tables.series import sktime
 from bayesreco.tables.series.parents import as_hierarchy

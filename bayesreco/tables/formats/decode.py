@@ -8,7 +8,7 @@ import re
 import unicodedata
 import zlib
 
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
 from bayesreco.tables.options import option
 
 # UTF-32 goes first: its little-endian mark begins with that of UTF-16.

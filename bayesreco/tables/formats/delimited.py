@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayesreco.errors import InputError
+from bayesreco.core.errors import InputError
 from bayesreco.tables.formats.header import HEAD_ROWS, find_header, finish
 from bayesreco.tables.options import ReadOptions, option
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import text_of
 from bayesreco.tables.numbers import has_number
 from bayesreco.tables.options import option

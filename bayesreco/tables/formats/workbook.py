@@ -12,7 +12,7 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from xlsxwriter.utility import xl_cell_to_rowcol
 
-from bayesreco.errors import InputError, did_you_mean, first_few
+from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.tables.formats.header import HEAD_ROWS, find_header, finish
 from bayesreco.tables.numbers import has_number
 from bayesreco.tables.options import ReadOptions, option

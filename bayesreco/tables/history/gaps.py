@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayesreco.arrays import Bools, Floats
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import look_alikes
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import HistoryOptions, option
 from bayesreco.tables.timeline import Timeline
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesreco.errors import InputError, did_you_mean, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.structure.formula import parse
 from bayesreco.tables.columns import (
     SERIES_COLUMNS,
@@ -21,6 +20,7 @@ from bayesreco.tables.columns import (
     match_column,
     text_of,
 )
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import has_number, is_numeric
 from bayesreco.tables.options import HistoryOptions, option
 from bayesreco.tables.times.detect import (

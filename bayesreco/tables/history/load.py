@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.errors import InputError, did_you_mean, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.tables.columns import text_of, warn_of_look_alikes
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history.gaps import complete
 from bayesreco.tables.history.layout import Layout, find_layout
 from bayesreco.tables.history.panel import Panel, gather

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.errors import InputError, first_few
-from bayesreco.limits import check_size
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.limits import check_size
 from bayesreco.tables.columns import (
     combine,
     factorize,

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Bools
-from bayesreco.errors import InputError, warn
+from bayesreco.core.arrays import Bools
+from bayesreco.core.errors import InputError, warn
 from bayesreco.tables.columns import factorize, fold, match_column, text_of, unknown_to_ignore
 from bayesreco.tables.history.layout import Layout
 from bayesreco.tables.options import HistoryOptions, option

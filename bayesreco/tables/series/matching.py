@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesreco.arrays import Bools, Ints
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Bools, Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure.formula import Formula, parse
 from bayesreco.structure.keys import distinct
 from bayesreco.tables.columns import KeyColumns, combine, fold, natural_order, text_of
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.series.totals import is_total_mark
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import is_row_numbers, text_of
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import to_numbers
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import is_frame
-from bayesreco.errors import InputError, first_few
-from bayesreco.structure import Hierarchy
+from bayesreco.core.arrays import is_frame
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import first_column, rows_of, text_of, warn_of_look_alikes
+from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import TEXT_SUFFIXES, ReadOptions
 from bayesreco.tables.read import open_table

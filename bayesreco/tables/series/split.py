@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure.formula import parse
 from bayesreco.tables.columns import KeyColumns, fold, objects
 from bayesreco.tables.options import option

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Floats, Ints
-from bayesreco.errors import InputError
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError
 from bayesreco.tables.columns import factorize, rows_of, text_of
 from bayesreco.tables.options import option
 from bayesreco.tables.times import frequency as fq

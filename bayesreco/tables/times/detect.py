@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import combine, factorize, find_column, fold, match_column, text_of
 from bayesreco.tables.options import option
 from bayesreco.tables.times.spellings import month_number, read_time

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, did_you_mean, first_few
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.tables.options import option
 
 Unit = Literal["index", "month", "day", "weekday", "second"]

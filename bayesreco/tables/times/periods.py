@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError, first_few
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.tables.columns import text_of
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.dates import Times, distinct_times, read_times

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.arrays import Ints
-from bayesreco.errors import InputError
-from bayesreco.limits import MAX_HORIZON, check_count
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.tables.columns import text_of
 from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Form, Timeline

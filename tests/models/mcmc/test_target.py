@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import bayesreco as br
+from bayesreco.distributions.chains import complaints, convergence
 from bayesreco.models.mcmc.approximation import approximate
-from bayesreco.models.mcmc.chains import complaints, convergence
 from bayesreco.models.mcmc.moves import Walk
 from tests.oracle import assert_close, projection, rescaled, shrunk, summing
 from tests.structures import crossed, examples, triple

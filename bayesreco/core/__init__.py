@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, labels, errors, limits, compilation and threads."""

@@ -1,0 +1,153 @@
+"""Iterative cross-temporal reconciliation (Di Fonzo and Girolimetto, 2020).
+
+Temporal and cross-sectional steps alternate until neither leaves a gap. The limit is linear in the
+base forecasts, so the errors are passed through the same iteration.
+"""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import ConvergenceError, InputError, check_choice
+from bayesreco.core.limits import MAX_HORIZON, check_count
+from bayesreco.models.composite.heuristic import DIRECTIONS, Heuristic, fit_steps
+from bayesreco.models.composite.staged import Staged, StagedMap
+from bayesreco.models.composite.steps import NonNegativeStep
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.options import check_positive
+from bayesreco.models.reconciler import Reconciler, Request, Training
+
+NORMS: Mapping[str, Callable[[Floats], float]] = {
+    "inf": lambda values: float(np.abs(values).max()),
+    "one": lambda values: float(np.abs(values).sum()),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iterative(Heuristic):
+    """Alternate temporal and cross-sectional reconciliation until both hold.
+
+    Args:
+        temporal, cross_sectional: Each step's method, as in `TwoStep`.
+        start: `"temporal"`, `"cross_sectional"`, or `"auto"` to run both and keep the converged
+            result that is nearer the base forecasts.
+        tolerance: The incoherence at which to stop, relative to the base forecasts.
+        max_iter: The most pairs of steps. Past it, `ConvergenceError` is raised.
+        norm: `"inf"` measures by the largest absolute value, and `"one"` by their sum.
+    """
+
+    start: str = "temporal"
+    tolerance: float = 1e-10
+    max_iter: int = 1000
+    norm: str = "inf"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("start", self.start, (*DIRECTIONS, "auto"))
+        check_choice("norm", self.norm, NORMS)
+        check_count("The limit on iterations", self.max_iter, MAX_HORIZON)
+        check_positive("The tolerance", self.tolerance)
+
+    @property
+    def name(self) -> str:
+        return "iterative"
+
+    def prepare(self, training: Training) -> Reconciler:
+        errors, every = BaseErrors.estimate(training), np.arange(training.hierarchy.n_series)
+        return Staged(self.name, IterativeMap(self, training), errors, every)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Where an iteration ended.
+
+    Attributes:
+        gaps: A row per iteration: the incoherence that each of its two steps left in the other
+            dimension.
+        moves: How far each iteration moved the forecasts.
+        distance: How far the end is from the base forecasts.
+    """
+
+    start: str
+    rows: Floats
+    gaps: Floats
+    moves: Floats
+    distance: float
+    converged: bool
+
+
+class IterativeMap(StagedMap):
+    """The limit of the iteration."""
+
+    solver_name = "alternation"
+
+    def __init__(self, model: Iterative, training: Training) -> None:
+        self.hierarchy, self.model, self.start = training.hierarchy, model, model.start
+        temporal, cross, self.diagnostics = fit_steps(model, training)
+        self.steps = {"temporal": (temporal, cross), "cross_sectional": (cross, temporal)}
+
+    def runs(self, base: Floats, tolerance: float, constraints: Constraints | None) -> list[Run]:
+        """Iterate to an absolute tolerance from each start that is allowed, best result first."""
+        starts = DIRECTIONS if self.start == "auto" else [self.start]
+        runs = [self._run(start, base, tolerance, constraints) for start in starts]
+        return sorted(runs, key=lambda run: (not run.converged, run.distance))
+
+    def _run(
+        self, start: str, base: Floats, tolerance: float, constraints: Constraints | None
+    ) -> Run:
+        norm, (first, second) = NORMS[self.model.norm], self.steps[start]
+        one, two = (
+            step if constraints is None else NonNegativeStep(step, constraints)
+            for step in (first, second)
+        )
+        rows, gaps, moves = base, [], []
+        for _ in range(self.model.max_iter):
+            halfway = one.apply(rows)
+            rows, before = two.apply(halfway), rows
+            gaps.append((norm(second.gaps(halfway)), norm(first.gaps(rows))))
+            moves.append(norm(rows - before))
+            if not tolerance < gaps[-1][1] < 1e100:  # converged, or plainly diverging
+                break
+        converged = gaps[-1][1] <= tolerance
+        return Run(start, rows, np.array(gaps), np.array(moves), norm(rows - base), converged)
+
+    def _limit(self, base: Floats, constraints: Constraints | None) -> Run:
+        tolerance = self.model.tolerance * NORMS[self.model.norm](base)
+        run = self.runs(base, tolerance, constraints)[0]
+        if not run.converged:
+            raise ConvergenceError(
+                f"The iteration left an incoherence of {run.gaps[-1, 1]:.3g} after "
+                f"{len(run.gaps):,} iterations. Raise max_iter or tolerance in br.Iterative, or "
+                "use a method that needs no iteration, such as 'wlsv' or 'temporal_first'."
+            )
+        return run
+
+    def settled(self, request: Request) -> StagedMap:
+        if "start" in self.diagnostics:  # settled already
+            return self
+        if not request.has_base:
+            if self.start == "auto":
+                raise InputError("start='auto' depends on the base forecasts: pass base= too.")
+            return self
+        run, chosen = self._limit(request.base, None), copy(self)
+        chosen.start = run.start
+        chosen.diagnostics = {**self.diagnostics, "start": run.start, "alternations": len(run.gaps)}
+        return chosen
+
+    def apply(self, rows: Floats) -> Floats:
+        return self.hierarchy.local.rebuild(np.ascontiguousarray(self._limit(rows, None).rows))
+
+    def independent_variance(self, variances: Floats) -> Floats:
+        rough = copy(self)
+        if self.is_probed:  # more digits than the probes have would be wasted
+            rough.model = replace(self.model, tolerance=max(self.model.tolerance, 1e-3))
+        return StagedMap.independent_variance(rough, variances)
+
+    def apply_nonnegative(self, rows: Floats, constraints: Constraints) -> Floats:
+        return self.hierarchy.aggregate(
+            self._limit(rows, constraints).rows[:, self.hierarchy.bottom]
+        )

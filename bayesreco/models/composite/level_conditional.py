@@ -1,0 +1,220 @@
+"""Level-conditional reconciliation (Hollyman et al., 2021; Di Fonzo and Girolimetto, 2021).
+
+Each upper level is reconciled with the bottom series alone, and the results are averaged. That is
+the update with infinite variance for the other levels, and with zero for its own if it is kept.
+"""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.covariance import Block, Covariance, Diagonal
+from bayesreco.distributions import Distribution
+from bayesreco.models.composite.staged import Staged, StagedMap
+from bayesreco.models.constraints.constrain import constrain
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.least_squares.mint import require_bottom
+from bayesreco.models.least_squares.own_covariance import OwnCovariance
+from bayesreco.models.linear import held_series
+from bayesreco.models.model import Model
+from bayesreco.models.options import pick_levels
+from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.structure import Structure
+from bayesreco.update import build_update
+
+
+@dataclass(frozen=True, eq=False)
+class LCC(Model):
+    """The average over the upper levels `l` of `b + W_b C_l' (C_l W_b C_l')⁻¹ (a_l - C_l b)`.
+
+    Args:
+        constraints: `"exogenous"` keeps each level's forecasts and moves the bottom series, as in
+            the formula. `"endogenous"` moves both.
+        weights: Variances, a matrix or a covariance: of all series or, for exogenous constraints,
+            of the bottom series. Frames and dicts go by name. By default the residual variances,
+            else the first horizon's `sd` squared, else structural weights.
+        levels: The names from `hierarchy.levels` to condition on; by default every upper level.
+
+    >>> import bayesreco as br
+    >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
+    >>> br.reconcile([12, 3, 5], h, br.LCC(weights=[1, 3])).point
+    array([[12.,  4.,  8.]])
+    """
+
+    pools_evidence: ClassVar[bool] = False
+    constraints: str = "exogenous"
+    _: KW_ONLY
+    weights: Any = None
+    levels: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("constraints", self.constraints, ("exogenous", "endogenous"))
+
+    @property
+    def name(self) -> str:
+        return "lcc"
+
+    def uses(self, hierarchy: Structure, has_history: bool) -> Ints:
+        return np.unique(np.concatenate([hierarchy.bottom, *_levels(self, hierarchy).values()]))
+
+    def prepare(self, training: Training) -> Reconciler:
+        used = self.uses(training.hierarchy, False)
+        errors = BaseErrors.estimate(training, used=used)
+        return Staged(self.name, LevelAverage(self, training, errors), errors, used)
+
+
+@dataclass(frozen=True, eq=False)
+class CCC(LCC):
+    """Combined conditional coherent forecasts: `LCC`, with bottom-up as one more level."""
+
+    @property
+    def name(self) -> str:
+        return "ccc"
+
+
+def _levels(model: LCC, hierarchy: Structure) -> dict[str, Ints]:
+    """Return the levels to condition on."""
+    require_bottom(hierarchy, model.name)
+    levels = {
+        name: at for name, at in hierarchy.levels.items() if np.isin(at, hierarchy.upper).any()
+    }
+    if model.levels is not None:
+        levels = pick_levels("A level", model.levels, levels)
+    if not levels:
+        raise InputError(f"{model.name} needs at least one level of upper series.")
+    return levels
+
+
+def _own_weights(model: LCC, hierarchy: Structure) -> Covariance | None:
+    """Return the user's weights as a covariance of all series."""
+    if model.weights is None:
+        return None
+    exogenous = model.constraints == "exogenous"
+    given = OwnCovariance.of_option("weights", model.weights)
+    own = given.ordered(hierarchy, hierarchy.bottom if exogenous else None)
+    if own.size == hierarchy.n_series:
+        return own
+    if own.size == hierarchy.n_bottom and exogenous:
+        upper = Diagonal.unchecked(np.zeros(hierarchy.n_upper))
+        return Block([upper, own], positions=[hierarchy.upper, hierarchy.bottom])
+    raise InputError(
+        f"weights must cover all {hierarchy.n_series:,} series or, with exogenous constraints, "
+        f"the {hierarchy.n_bottom:,} bottom series; got {own.size:,}."
+    )
+
+
+class Level:
+    """The update of one level and the bottom series, which are `kept`."""
+
+    def __init__(
+        self, hierarchy: Structure, members: Ints, weights: Covariance, exogenous: bool, solver: str
+    ) -> None:
+        self.kept = np.union1d(members, hierarchy.bottom)
+        part = hierarchy.without(~np.isin(np.arange(hierarchy.n_series), self.kept))
+        covariance = weights.subset(self.kept)
+        if exogenous:  # a branch that ends at this level is kept too
+            ends = np.flatnonzero(np.isin(hierarchy.bottom, members))
+            bottom = weights.subset(hierarchy.bottom)
+            upper = Diagonal.unchecked(np.zeros(part.n_upper))
+            blocks = [upper, bottom.given(ends) if len(ends) else bottom]
+            covariance = Block(blocks, positions=[part.upper, part.bottom])
+        self.update = build_update(
+            part, covariance, solver=solver, missing=_copies(part, covariance)
+        )
+        self.bottom = part.bottom
+
+    def apply(self, rows: Floats) -> Floats:
+        """Return the reconciled bottom series."""
+        return self.update.apply(rows[:, self.kept])[:, self.bottom]
+
+    def nonnegative(self, rows: Floats, constraints: Constraints) -> Distribution:
+        """Reconcile the kept series. One that cannot move is raised to zero if it is below."""
+        base = rows[:, self.kept]
+        base = np.where(self.update.covariance.diagonal() == 0, np.maximum(base, 0), base)
+        return constrain(Request(base, constraints=constraints), [self.update], [], {})
+
+    def check(self, rows: Floats) -> tuple[str, ...]:
+        """Warn if zero weights leave no way to meet the level's forecasts."""
+        if self.update.overruled is None:
+            return ()
+        base = rows[:, self.kept]
+        return held_series([self.update], base, self.update.apply(base)).get("fallbacks", ())
+
+
+def _copies(hierarchy: Structure, covariance: Covariance) -> Bools:
+    """Mark the parents whose error is their only child's, as where a level repeats a leaf.
+
+    They say nothing new, and would make `K` singular.
+    """
+    copies, (parents, children) = np.zeros(hierarchy.n_series, dtype=bool), hierarchy.twins
+    if covariance.rank:
+        for parent, child in zip(parents, children, strict=True):
+            pair = covariance.subset(np.array([parent, child])).dense()
+            copies[parent] = pair[0, 0] > 0 and np.ptp(pair) <= 1e-12 * pair[0, 0]
+    return copies
+
+
+class LevelAverage(StagedMap):
+    """The average of the levels' results."""
+
+    solver_name = "levels"
+
+    def __init__(self, model: LCC, training: Training, errors: BaseErrors) -> None:
+        self.hierarchy, self.model, self.errors = training.hierarchy, model, errors
+        self.solver, self.own = training.solver, _own_weights(model, training.hierarchy)
+        self.members = _levels(model, self.hierarchy)
+        self.diagnostics = {"levels": tuple(self.members)}
+        self.sd: Floats | None = None
+
+    def _weights(self) -> Covariance:
+        if self.own is not None:
+            return self.own
+        variances = self.errors.informed_by(self.sd).variances
+        if variances is None:
+            variances = self.hierarchy.leaf_counts if self.sd is None else self.sd[0] ** 2
+        return Diagonal.unchecked(variances.copy())
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The update of each level."""
+        weights, exogenous = self._weights(), self.model.constraints == "exogenous"
+        return [
+            Level(self.hierarchy, members, weights, exogenous, self.solver)
+            for members in self.members.values()
+        ]
+
+    def settled(self, request: Request) -> "LevelAverage":
+        if "fallbacks" in self.diagnostics:  # settled already
+            return self
+        reads_sd = self.errors.variances is None or self.errors.guessed is not None
+        chosen = copy(self)
+        if self.own is None and reads_sd and request.sd is not None:
+            chosen.sd = request.sd
+            vars(chosen).pop("levels", None)
+        else:
+            chosen.levels = self.levels
+        problems = [note for level in chosen.levels for note in level.check(request.base)]
+        chosen.diagnostics = {**self.diagnostics, "fallbacks": tuple(problems)}
+        return chosen
+
+    def combine(self, parts: list[Floats], bottom_up: Floats) -> Floats:
+        """Average the levels' bottom series, and sum up."""
+        terms = [*parts, bottom_up] if isinstance(self.model, CCC) else parts
+        return self.hierarchy.aggregate(sum(terms) / len(terms))
+
+    def apply(self, rows: Floats) -> Floats:
+        parts = [level.apply(rows) for level in self.levels]
+        return self.combine(parts, rows[:, self.hierarchy.bottom])
+
+    def apply_nonnegative(self, rows: Floats, constraints: Constraints) -> Floats:
+        if self.model.constraints == "exogenous" and constraints.solver == "sntz":
+            return self.apply(rows)  # clipping would undo each level, so only the average is
+        parts = [each.nonnegative(rows, constraints).point[:, each.bottom] for each in self.levels]
+        return self.combine(parts, np.maximum(rows[:, self.hierarchy.bottom], 0))

@@ -1,0 +1,95 @@
+"""What the methods made of several reconciliations share: level-conditional and heuristic ones."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import first_few, warn
+from bayesreco.distributions import Distribution
+from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.linear import LinearReconciler, refuse_missing
+from bayesreco.models.probes import PROBES, is_large, probed_variance
+from bayesreco.models.reconciler import Request
+from bayesreco.update import LinearMap
+
+
+class StagedMap(LinearMap):
+    """A map whose stages can each be kept non-negative.
+
+    Attributes:
+        diagnostics: Diagnostics about the stages.
+        has_variance_formula: Whether `independent_variance` is exact at any size.
+    """
+
+    diagnostics: dict[str, Any]
+    has_variance_formula = False
+
+    @abstractmethod
+    def apply_nonnegative(self, rows: Floats, constraints: Constraints) -> Floats:
+        """Return coherent rows, from stages that were kept non-negative as the method defines."""
+
+    def settled(self, request: Request) -> "StagedMap":
+        """Return the map once any choice that depends on the forecasts has been made."""
+        return self
+
+    @property
+    def is_probed(self) -> bool:
+        """Whether variances are estimated from random probes."""
+        return not self.has_variance_formula and is_large(self.hierarchy)
+
+    def independent_variance(self, variances: Floats) -> Floats:
+        if self.is_probed:
+            return probed_variance(self, variances)
+        return super().independent_variance(variances)
+
+
+class Staged(LinearReconciler):
+    """Non-negativity acts on the stages first. The usual constraints then see to what is left."""
+
+    def __init__(self, name: str, stages: StagedMap, errors: BaseErrors, used: Ints) -> None:
+        super().__init__(stages.hierarchy, errors)
+        self.name, self.stages, self.used = name, stages, used
+
+    def maps(self, request: Request) -> Sequence[LinearMap]:
+        return [self.stages.settled(request)]
+
+    def predict(self, request: Request) -> Distribution:
+        refuse_missing(request, self.name, self.hierarchy, self.used)
+        stages, base, asked = self.stages.settled(request), request.base, request.constraints
+        if asked is not None and asked.nonnegative and not len(asked.fixed):
+            positive = Constraints(True, solver=asked.solver, settings=asked.settings)
+            # The map leaves these coherent rows as they are, and passes the errors on around them.
+            request = replace(request, base=stages.apply_nonnegative(base, positive))
+        settled = Staged(self.name, stages, self.errors, self.used)
+        result = LinearReconciler.predict(settled, request)
+        result.diagnostics = merge_diagnostics(
+            result.diagnostics, stages.diagnostics, self._held(base, result.point)
+        )
+        fixes = asked is not None and len(asked.fixed) > 0
+        probed = stages.is_probed or (fixes and is_large(self.hierarchy))
+        if probed and result.diagnostics.get("spread") == "propagated":
+            note = f"The independent errors' share of sd is estimated from {PROBES:,} probes."
+            result.diagnostics = merge_diagnostics(result.diagnostics, {"notes": (note,)})
+        return result
+
+    def _held(self, base: Floats, point: Floats) -> dict[str, Any]:
+        """Name the series with zero residuals, and warn of those that had to move all the same."""
+        if self.errors.variances is None or self.errors.variances[self.used].all():
+            return {}
+        still = self.used[self.errors.variances[self.used] == 0]
+        moved = (np.abs(point - base)[:, still] > 1e-9 * np.abs(point).max()).any(axis=0)
+        diagnostics: dict[str, Any] = {"held_fixed": tuple(self.hierarchy.named(still[~moved]))}
+        if moved.any():
+            message = (
+                f"{first_few(self.hierarchy.named(still[moved]))} had zero residuals, but "
+                f"{self.name} did not keep the forecast. List a series in fixed= to keep it."
+            )
+            warn(message)
+            diagnostics["fallbacks"] = (message,)
+        return diagnostics

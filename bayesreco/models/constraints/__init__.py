@@ -1,0 +1,1 @@
+"""Fixed series and bounds, for any linear method."""

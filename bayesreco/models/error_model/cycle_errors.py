@@ -1,0 +1,98 @@
+"""The base errors behind the spread of a temporal or cross-temporal forecast.
+
+A year's error is nearly the sum of its months' errors, and a spread that misses this is far too
+narrow. Two things would hide it:
+
+- Shrinkage. There are few cycles and many nodes, so the usual intensity all but erases the
+  correlation. Here independence gets the weight of a single cycle.
+- One-step residuals. December is forecast twelve steps ahead, so its error carries those of the
+  months before. A linear model's variance at step `h` is `σ² (ψ_0² + ... + ψ_{h-1}²)`, so the
+  growth of `sd` gives the weights `ψ`, taken as positive, that turn residuals into such errors.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayesreco.core.arrays import Floats
+from bayesreco.covariance import Covariance
+from bayesreco.covariance.residuals import Residuals
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.reconciler import Training
+from bayesreco.structure import Structure
+from bayesreco.structure.cycles import cycle_of, join_orders, of_order
+
+
+@dataclass(frozen=True, eq=False)
+class CycleErrors(BaseErrors):
+    """`correlation` and `one_step` stay the method's own estimate; only the spread differs."""
+
+    residuals: Floats = field(kw_only=True)
+    cycle: Structure = field(kw_only=True)
+
+    @staticmethod
+    def extend(errors: BaseErrors, training: Training) -> BaseErrors:
+        """Add what the spread needs, if there are cycles and residuals."""
+        cycle, residuals = cycle_of(training.hierarchy), training.residuals
+        if cycle is None or residuals is None:
+            return errors
+        parts = errors.correlation, errors.variances, errors.guessed, errors.diagnostics
+        return CycleErrors(*parts, residuals=residuals.copy(), cycle=cycle)
+
+    def informed_by(self, sd: Floats | None) -> BaseErrors:
+        informed = super().informed_by(sd)
+        if informed is self:
+            return self
+        return replace(self, variances=informed.variances, guessed=None)
+
+    def at_horizons(self, sd: Floats | None) -> list[Covariance]:
+        if sd is None:
+            return [_correlation(self.residuals).scaled(np.sqrt(np.asarray(self.variances)))]
+        orders = [
+            _multi_step(
+                of_order(self.residuals, self.cycle, order),
+                of_order(sd, self.cycle, order) ** 2,
+                self.cycle.n_bottom // order,
+            )
+            for order in self.cycle.orders or ()
+        ]
+        return [
+            _correlation(join_orders(list(errors))).scaled(row)
+            for row, errors in zip(sd, zip(*orders, strict=True), strict=True)
+        ]
+
+    def remarks(self, sd: Floats | None) -> tuple[str, ...]:
+        if sd is not None:
+            return ()
+        return (
+            "No sd was given, so the spread is that of one step at each order, and does not grow "
+            "within a cycle or with the horizon.",
+        )
+
+
+def _correlation(errors: Floats) -> Covariance:
+    residuals = Residuals.of(errors)
+    return residuals.correlation(1 / (residuals.counts.max() + 1))
+
+
+def _multi_step(residuals: Floats, variances: Floats, periods: int) -> list[Floats]:
+    """Return, for each cycle ahead, the errors that one order's residuals add up to.
+
+    Arrays are periods by series, with `periods` to a cycle. The first cycles borrow their past
+    from the last ones, so that every horizon has as many rows.
+    """
+    # Growth is what lasts: a variance that later falls again is seasonal. Zero says nothing.
+    lasting = np.fmin.accumulate(np.where(variances > 0, variances, np.nan)[::-1])[::-1]
+    weights = np.nan_to_num(np.sqrt(np.diff(lasting, axis=0, prepend=0)))
+    shocks = np.nan_to_num(residuals)
+    shape = (-1, periods, residuals.shape[1])
+    carried = (residuals * 0).reshape(shape)  # a gap stays a gap
+    out = []
+    for start in range(0, len(variances), periods):
+        errors = carried.copy()
+        for step in range(periods):
+            term = (weights[start + step] * np.roll(shocks, start + step, axis=0)).reshape(shape)
+            errors[:, step:] += term[:, step:]
+            carried += term
+        out.append(errors.reshape(residuals.shape))
+    return out

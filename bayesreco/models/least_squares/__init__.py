@@ -1,0 +1,1 @@
+"""The methods that are the update itself, each with its own `W`."""

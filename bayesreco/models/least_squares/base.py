@@ -1,0 +1,122 @@
+"""The methods that are the update itself. Each is a choice of `W`, and nothing more."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError
+from bayesreco.covariance import Covariance
+from bayesreco.distributions.noise import at_step
+from bayesreco.models.error_model.base_errors import NARROW_OVER_TIME, BaseErrors
+from bayesreco.models.linear import LinearReconciler
+from bayesreco.models.model import Model
+from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.update import LinearMap, Projection, build_update
+
+
+class LeastSquares(Model):
+    """A subclass gives `weights`, and `estimate` if the errors' covariance is its own."""
+
+    # Whether a posterior rests on the model's assumptions about correlation, and not on a user's.
+    guesses_dependence: ClassVar[bool] = False
+
+    def estimate(self, training: Training) -> BaseErrors:
+        """Learn about the base errors. This is the only look at the residuals."""
+        return BaseErrors.estimate(training)
+
+    @abstractmethod
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        """Return `W`: one, or one per horizon. `sd` is None unless `reads_sd` is true."""
+
+    def reads_sd(self, errors: BaseErrors) -> bool:
+        """Tell whether `W` depends on the `sd` of a prediction."""
+        return False
+
+    def reports_posterior(self, errors: BaseErrors, sd: Floats | None) -> bool:
+        """Tell whether `W` is to be taken as the errors' covariance."""
+        return False
+
+    def prepare(self, training: Training) -> Reconciler:
+        return LeastSquaresReconciler(self, training)
+
+    def needs(self, what: str, errors: BaseErrors) -> Covariance:
+        """Return the residual covariance, or refuse for want of `what`."""
+        if errors.one_step is None:
+            raise InputError(
+                f"{self.name} needs {what}. Pass them, or use 'wls_struct' or 'ols', which need "
+                "none."
+            )
+        return errors.one_step
+
+
+class LeastSquaresReconciler(LinearReconciler):
+    """Keeps the updates that do not depend on a prediction.
+
+    `actual` describes the errors for the spread, where that differs from the belief behind `W`.
+    """
+
+    def __init__(
+        self, model: LeastSquares, training: Training, actual: BaseErrors | None = None
+    ) -> None:
+        self.model, self.belief = model, model.estimate(training)
+        if actual is not None:
+            actual = replace(actual, diagnostics={**actual.diagnostics, **self.belief.diagnostics})
+        super().__init__(training.hierarchy, actual or self.belief)
+        self.training = Training(training.hierarchy, solver=training.solver, kept=training.kept)
+
+    def warm_up(self) -> None:
+        if not self.model.reads_sd(self.belief):
+            _ = self._shared
+
+    @cached_property
+    def _shared(self) -> list[Projection]:
+        return self._build(self.model.weights(self.training, self.belief, None), None)
+
+    def maps(self, request: Request) -> Sequence[LinearMap]:
+        sd = request.sd if self.model.reads_sd(self.belief) else None
+        errors = self.belief.informed_by(request.sd)
+        if sd is None and errors is self.belief and request.missing is None:
+            updates = self._shared
+        else:
+            weights = self.model.weights(self.training, errors, sd)
+            self._check_horizon(len(weights), request)
+            updates = self._build(weights, request.missing)
+        self._check_horizon(len(updates), request)
+        return updates
+
+    def _check_horizon(self, count: int, request: Request) -> None:
+        if count not in (1, len(request.base)) and request.has_base:
+            raise InputError(
+                f"There are {count} covariances for {len(request.base)} horizons. "
+                "Give one covariance, or one for each row of base."
+            )
+
+    def _build(self, weights: Sequence[Covariance], missing: Any) -> list[Projection]:
+        masks = [None] if missing is None else missing
+        return [
+            build_update(
+                self.hierarchy,
+                at_step(weights, step),
+                solver=self.training.solver,
+                missing=at_step(masks, step),
+            )
+            for step in range(max(len(weights), len(masks)))
+        ]
+
+    def error_model(
+        self, request: Request, maps: Sequence[LinearMap]
+    ) -> tuple[Sequence[Covariance], dict[str, Any]]:
+        weights = [each.covariance for each in maps if isinstance(each, Projection)]
+        errors, diagnostics = super().error_model(request, maps)
+        if self.model.reports_posterior(self.belief, request.sd):
+            # The posterior's own assumptions replace any about correlation.
+            notes = diagnostics["notes"] if request.sd is None else ()
+            if self.hierarchy.orders and self.model.guesses_dependence:
+                notes = (*notes, NARROW_OVER_TIME)
+            errors, diagnostics = weights, {"spread": "posterior", "notes": notes}
+        return errors, {"covariance": weights[0].kind, **diagnostics}

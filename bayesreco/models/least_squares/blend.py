@@ -1,0 +1,184 @@
+"""The average of a bold and a cautious projection, with a spread that is built to hold.
+
+MinT's weights are fitted to the residuals, so on those it looks better than it will be. Averaging
+it with a projection that estimates nothing tempers the point, and the spread is that projection's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayesreco.constrained.constraints import Constraints
+from bayesreco.constrained.pinning import with_known
+from bayesreco.core.arrays import Floats, Ints, all_finite
+from bayesreco.core.errors import InputError
+from bayesreco.covariance import Covariance, Diagonal, LowRank
+from bayesreco.covariance.diagonal import unlabelled
+from bayesreco.covariance.residuals import Residuals
+from bayesreco.distributions import Distribution, Gaussian
+from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.student_t import StudentT
+from bayesreco.models.constraints.bounded import refuse_samples, within_bounds
+from bayesreco.models.constraints.constrain import constrain
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
+from bayesreco.models.linear import LinearReconciler, apply_maps
+from bayesreco.models.model import Model
+from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.structure import Structure
+from bayesreco.update import LinearMap, Projection
+
+DF = 6.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blend(Model):
+    """What `method="auto"` is in `forecast`, which also sets `scale` from held-out errors.
+
+    At each horizon, the point is the mean of two projections. One has the shrunk residual
+    correlation, scaled by `sd`, as its `W`. The other, `M`, has `W = diag(sd)`, halfway between
+    OLS and WLS. The result is Student-t, with `M Σ M'` as its scale matrix. In `Σ`, the scales are
+    `scale * sd`, and only the bottom series' correlations are shrunk in earnest.
+
+    Args:
+        scale: Multiplies `sd` in the spread, and leaves the point alone: a number, or one for each
+            of `hierarchy.names`.
+        df: The degrees of freedom, above 2.
+
+    >>> import bayesreco as br
+    >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
+    >>> br.reconcile([14, 3, 5], h, br.Blend(), sd=[2, 1, 1]).point
+    array([[10.5 ,  4.25,  6.25]])
+    """
+
+    scale: Any = 1.0
+    df: float = DF
+
+    def __post_init__(self) -> None:
+        scale = unlabelled("scale", self.scale)
+        if scale.ndim > 1 or not scale.size or not all_finite(scale.ravel()) or scale.min() <= 0:
+            raise InputError(
+                f"scale must be a positive number, or one for each series; got {self.scale!r}."
+            )
+        if not isinstance(self.df, Real) or not 2 < self.df < np.inf:
+            raise InputError(
+                f"df must be a finite number above 2; got {self.df!r}. A large one, such as 1000, "
+                "is all but Gaussian."
+            )
+        object.__setattr__(self, "scale", scale)
+
+    @property
+    def name(self) -> str:
+        return "blend"
+
+    def uses(self, hierarchy: Structure, has_history: bool) -> None:
+        if self.scale.ndim and len(self.scale) != hierarchy.n_series:
+            raise InputError(
+                f"scale has {len(self.scale):,} series and the hierarchy {hierarchy.n_series:,}. "
+                "Give one number, or one for each of hierarchy.names."
+            )
+
+    def prepare(self, training: Training) -> Reconciler:
+        whole = training.kept is None or not self.scale.ndim
+        return _Blended(training, self.scale if whole else self.scale[training.kept], self.df)
+
+
+class _Bold(LeastSquares):
+    name = "blend"
+
+    def reads_sd(self, errors: BaseErrors) -> bool:
+        return True
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        # Not a temporal structure's own `at_horizons`, which is too little shrunk for a gain.
+        return BaseErrors.at_horizons(errors, sd) or [self.needs("sd or residuals", errors)]
+
+
+class _Cautious(_Bold):
+    def estimate(self, training: Training) -> BaseErrors:
+        errors = BaseErrors.estimate(training)
+        if training.residuals is None or training.hierarchy.orders:
+            return errors
+        return replace(errors, correlation=_spread_correlation(training.residuals, training))
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        bold = super().weights(training, errors, sd)
+        return [Diagonal.unchecked(np.sqrt(each.diagonal())) for each in bold]
+
+
+def _spread_correlation(values: Floats, training: Training) -> Covariance:
+    """Shrink the bottom series as MinT does, and the upper ones by the weight of one residual.
+
+    A total's error is nearly the sum of its parts' errors. Shrinking that away would make them look
+    like independent evidence, and shrinking nothing would leave the density all but singular.
+    """
+    residuals, hierarchy = Residuals.of(values), training.hierarchy
+    keep = np.full(hierarchy.n_series, 1 - 1 / (residuals.counts.max() + 1))
+    if hierarchy.natural_bottom:
+        keep[hierarchy.bottom] = min(keep[0], 1 - residuals.intensity)
+    keep *= residuals.variances > 0
+    factors = np.vstack(list(residuals.correlation(0).factors())) * np.sqrt(keep)
+    return LowRank.unchecked(1 - keep, factors, np.ones(len(keep)))
+
+
+class _Mean(LinearMap):
+    def __init__(self, first: LinearMap, second: LinearMap) -> None:
+        self.first, self.second = first, second
+        self.hierarchy, self.solver_name = first.hierarchy, first.solver_name
+
+    def apply(self, rows: Floats) -> Floats:
+        return (self.first.apply(rows) + self.second.apply(rows)) / 2
+
+
+class _Blended(LinearReconciler):
+    def __init__(self, training: Training, scale: Floats, df: float) -> None:
+        self.bold = LeastSquaresReconciler(_Bold(), training)
+        self.cautious = LeastSquaresReconciler(_Cautious(), training)
+        self.scale, self.df = scale, df
+        super().__init__(training.hierarchy, self.cautious.errors)
+
+    def maps(self, request: Request) -> Sequence[LinearMap]:
+        return list(map(_Mean, self.bold.maps(request), self.cautious.maps(request)))
+
+    def error_model(
+        self, request: Request, maps: Sequence[LinearMap]
+    ) -> tuple[Sequence[Covariance], dict[str, Any]]:
+        errors, diagnostics = super().error_model(request, maps)
+        scale = np.broadcast_to(self.scale, self.hierarchy.n_series)
+        return [each.scaled(scale) for each in errors], {**diagnostics, "df": self.df}
+
+    def predict(self, request: Request) -> Distribution:
+        refuse_samples(request, "blend")
+        request = replace(request, base=self._halfway(request))
+        maps = self.cautious.maps(request)
+        errors, about_spread = self.error_model(request, maps)
+        diagnostics = merge_diagnostics(
+            {"solver": maps[0].solver_name}, self.errors.diagnostics, about_spread
+        )
+        exact = replace(request, constraints=Constraints(fixed=_fixed(request)))
+        gaussian = constrain(exact, maps, errors, diagnostics)
+        assert isinstance(gaussian, Gaussian)
+        ones = np.ones(len(request.base))
+        parts = gaussian.point, gaussian.noises, gaussian.diagnostics
+        student = StudentT(self.hierarchy, *parts, df=self.df * ones, stretch=ones)
+        return within_bounds(student, request, maps)
+
+    def _halfway(self, request: Request) -> Floats:
+        """Move halfway to the bold result. Projecting that gives the mean of both results."""
+        maps, fixed = self.bold.maps(request), _fixed(request)
+        if len(fixed):
+            maps = [with_known(each, fixed) for each in maps if isinstance(each, Projection)]
+        halfway = (request.base + apply_maps(maps, request.base)) / 2
+        halfway[:, fixed] = request.base[:, fixed]
+        return halfway
+
+
+def _fixed(request: Request) -> Ints:
+    return (request.constraints or Constraints()).fixed

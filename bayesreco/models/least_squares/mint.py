@@ -1,0 +1,164 @@
+"""OLS, WLS and MinT (Hyndman et al., 2011 and 2016; Wickramasuriya et al., 2019).
+
+Each reports `M Σ M'`, the covariance of its own errors, whatever `W` its gain came from.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesreco.core.arrays import Bools, Floats, Ints, is_frame
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.covariance import Covariance, Diagonal
+from bayesreco.models.error_model.base_errors import BaseErrors, first_variances
+from bayesreco.models.least_squares.base import LeastSquares
+from bayesreco.models.least_squares.own_covariance import OwnCovariance
+from bayesreco.models.reconciler import Reconciler, Training
+from bayesreco.structure import Structure
+
+
+@dataclass(frozen=True)
+class OLS(LeastSquares):
+    """The orthogonal projection: `W = I`."""
+
+    @property
+    def name(self) -> str:
+        return "ols"
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        return [Diagonal.unchecked(np.ones(training.hierarchy.n_series))]
+
+
+@dataclass(frozen=True)
+class WLS(LeastSquares):
+    """A diagonal `W`.
+
+    Args:
+        scaling: `"struct"` for the number of bottom series under each series; `"var"` for the
+            residual variances or, without residuals, the first horizon's `sd` squared.
+    """
+
+    scaling: str = "struct"
+
+    def __post_init__(self) -> None:
+        check_choice("scaling", self.scaling, ("struct", "var"))
+
+    @property
+    def name(self) -> str:
+        return f"wls_{self.scaling}"
+
+    def reads_sd(self, errors: BaseErrors) -> bool:
+        return self.scaling == "var" and errors.variances is None
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        if self.scaling == "struct":
+            require_bottom(training.hierarchy, self.name)
+            return [Diagonal.unchecked(training.hierarchy.leaf_counts)]
+        if sd is not None:
+            return [Diagonal.unchecked(first_variances(sd))]
+        self.needs("residuals or sd", errors)
+        return [Diagonal.unchecked(np.asarray(errors.variances))]
+
+
+@dataclass(frozen=True, eq=False)
+class MinT(LeastSquares):
+    """Minimum trace: `W` is the covariance of the base errors.
+
+    Args:
+        covariance: `"shrink"` or `"sample"` to estimate it from residuals. Or your own: a
+            `Diagonal`, `LowRank`, `Block`, `Dense`, square array or labelled frame, or a list with
+            one per horizon. Without residuals or `sd`, your own is also taken for the spread.
+
+    >>> import bayesreco as br
+    >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
+    >>> br.MinT(br.Diagonal([10, 5, 3])).fit(h).predict([26, 5, 3]).point
+    array([[16., 10.,  6.]])
+    """
+
+    covariance: Any = "shrink"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.covariance, str):
+            check_choice("covariance", self.covariance, ("shrink", "sample"))
+        _ = self._own
+
+    @cached_property
+    def _own(self) -> list[OwnCovariance]:
+        given = self.covariance
+        if isinstance(given, str):
+            return []
+        listed = isinstance(given, list | tuple) or np.ndim(given) == 3
+        several = (
+            listed and len(given) and (isinstance(given[0], Covariance) or _is_matrix(given[0]))
+        )
+        return [OwnCovariance.read(each) for each in (given if several else [given])]
+
+    @property
+    def name(self) -> str:
+        return "mint_own" if self._own else f"mint_{self.covariance}"
+
+    def estimate(self, training: Training) -> BaseErrors:
+        return BaseErrors.estimate(training, shrink=self.name != "mint_sample")
+
+    def prepare(self, training: Training) -> Reconciler:
+        hierarchy, residuals = training.hierarchy, training.residuals
+        small = hierarchy.n_series <= 64 and hierarchy.n_upper and training.solver == "auto"
+        if small and residuals is not None and self.name == "mint_shrink":
+            from bayesreco.models.small import SmallShrinkage
+
+            return SmallShrinkage(self, training, residuals)
+        return super().prepare(training)
+
+    def reports_posterior(self, errors: BaseErrors, sd: Floats | None) -> bool:
+        return bool(self._own) and errors.variances is None and sd is None
+
+    def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
+        same = np.ones(len(first), dtype=bool)
+        for own in self._sized(hierarchy):
+            same &= np.isclose(own.diagonal()[first], own.diagonal()[second], rtol=1e-12, atol=0)
+        return same
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        if not self._own:
+            return [self.needs("residuals", errors)]
+        if training.kept is None:
+            return self._sized(training.hierarchy)
+        return [
+            own.ordered(training.hierarchy) if own.names else own.covariance.subset(training.kept)
+            for own in self._own
+        ]
+
+    def _sized(self, hierarchy: Structure) -> list[Covariance]:
+        covariances, size = [own.ordered(hierarchy) for own in self._own], hierarchy.n_series
+        for own in covariances:
+            if own.size != size:
+                raise InputError(
+                    f"The covariance has {own.size:,} series and the hierarchy {size:,}. "
+                    "Give it a row and a column for each of hierarchy.names."
+                )
+        return covariances
+
+    def __repr__(self) -> str:
+        return f"MinT({([own.covariance for own in self._own] or self.covariance)!r})"
+
+
+def _is_matrix(value: Any) -> bool:
+    return is_frame(value) or np.ndim(value) == 2
+
+
+def require_bottom(hierarchy: Structure, method: str) -> None:
+    """Refuse a method whose result would depend on an arbitrary choice of free series."""
+    if not hierarchy.natural_bottom:
+        raise InputError(
+            f"{method} needs bottom series, and these constraints do not single out any. Use "
+            "'ols', 'wls_var' or 'mint_shrink', or name them with Hierarchy.from_matrix."
+        )

@@ -1,0 +1,203 @@
+"""The update when the error covariance is itself uncertain.
+
+Under an inverse-Wishart belief `IW(Ψ, ν)` about the covariance of `n` series, the base errors are
+Student-t with `d = ν - n + 1` degrees of freedom and the scale `W = Ψ / d`. Conditioning on `k`
+constraints gives a Student-t again, with `d + k` degrees of freedom, the update's mean, and the
+update's covariance times `(d + c' K⁻¹ c) / (d + k)` as its scale, where `c = C ŷ`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import InputError
+from bayesreco.covariance import Covariance, Dense, LowRank
+from bayesreco.distributions import Distribution, Gaussian
+from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.noise import at_step
+from bayesreco.distributions.student_t import StudentT
+from bayesreco.models.constraints.bounded import refuse_samples, within_bounds
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
+from bayesreco.models.least_squares.own_covariance import OwnCovariance
+from bayesreco.models.linear import LinearReconciler
+from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.structure import Structure
+from bayesreco.update import LinearMap, Projection
+
+
+@dataclass(frozen=True, eq=False)
+class BayesT(LeastSquares):
+    """A Student-t result, from an inverse-Wishart prior on the covariance of all base errors.
+
+    `T` residuals `E` turn the prior into `Ψ = prior_scale + E'E` and `ν = prior_df + T`. Intervals
+    widen when residuals are few, and when the base forecasts disagree more than they should.
+
+    With no prior, one is set from the data so that no residual counts twice: the shrinkage
+    intensity's share of them goes to a diagonal prior and the rest to the likelihood. The base
+    errors then have `T` degrees of freedom, and the shrunk covariance as their scale. On a
+    temporal structure, shrinkage hides how the orders' errors overlap, so the result then has the
+    propagated spread of `mint_shrink` as its scale, and `T` degrees of freedom.
+
+    `sd`, if given, replaces the base errors' marginal scales at each horizon.
+
+    Args:
+        prior_scale: The prior's `Ψ`: a number per series for a diagonal one, a matrix, or a
+            `Diagonal`, `LowRank`, `Block` or `Dense`. Frames and dicts go by name.
+        prior_df: The prior's `ν`, above `n - 1` for `n` series. The default, `n + 2`, is the
+            weakest whole number that makes `prior_scale` the prior's mean.
+    """
+
+    prior_scale: Any = field(default=None, kw_only=True)
+    prior_df: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        prior, df = self._prior, self.prior_df
+        if df is None:
+            return
+        if prior is None:
+            raise InputError("prior_df needs prior_scale. Pass both, or neither.")
+        size = prior.covariance.size
+        if not isinstance(df, Real) or not size - 1 < df < np.inf:
+            raise InputError(
+                f"prior_df must be a finite number above {size - 1:,} for {size:,} "
+                f"series; got {df!r}. Leave it out for a weak prior."
+            )
+
+    @cached_property
+    def _prior(self) -> OwnCovariance | None:
+        scale = self.prior_scale
+        return None if scale is None else OwnCovariance.of_option("prior_scale", scale)
+
+    @property
+    def name(self) -> str:
+        return "bayes_t"
+
+    def prepare(self, training: Training) -> Reconciler:
+        if self._prior is None and training.hierarchy.orders:
+            return _OverCycles(self, training, BaseErrors.estimate(training))
+        return _StudentReconciler(self, training)
+
+    def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
+        if self._prior is None:
+            return super().same_errors(hierarchy, first, second)
+        scales = _sized(self._prior, hierarchy).diagonal()
+        return np.isclose(scales[first], scales[second], rtol=1e-12, atol=0)
+
+    def estimate(self, training: Training) -> BaseErrors:
+        own, seen = self._prior, BaseErrors.estimate(training, shrink=self._prior is None)
+        times, diagnostics = _times(seen)
+        if own is None:
+            if seen.one_step is None:
+                raise InputError(
+                    "bayes_t needs residuals or a prior. Pass residuals=, or use "
+                    "br.BayesT(prior_scale=..., prior_df=...)."
+                )
+            diagnostics = {**diagnostics, "base_df": times}
+            return BaseErrors(seen.correlation, seen.variances, seen.guessed, diagnostics)
+        # ν - n is the same for any subset of the series, so merging repeats leaves it alone.
+        excess = 2.0 if self.prior_df is None else float(self.prior_df) - own.covariance.size
+        df, kept = times + (excess + 1), training.kept
+        if kept is None or own.names:
+            prior = _sized(own, training.hierarchy)
+        else:
+            prior = own.covariance.subset(kept)
+        scale = prior.scaled(np.full(prior.size, df**-0.5))
+        if seen.one_step is not None:
+            scale = _add(scale, seen.one_step.scaled(np.full(prior.size, (times / df) ** 0.5)))
+        return BaseErrors.from_covariance(scale, {**diagnostics, "base_df": df})
+
+    def reads_sd(self, errors: BaseErrors) -> bool:
+        return True
+
+    def reports_posterior(self, errors: BaseErrors, sd: Floats | None) -> bool:
+        return True
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        return errors.at_horizons(sd)
+
+
+class _StudentReconciler(LeastSquaresReconciler):
+    def predict(self, request: Request) -> Distribution:
+        refuse_samples(request, "bayes_t")
+        constraints = request.constraints or Constraints()
+        exact = Constraints(fixed=constraints.fixed) if len(constraints.fixed) else None
+        student = self._student(replace(request, constraints=exact), constraints.fixed)
+        if not constraints.has_inequalities:
+            return student
+        return within_bounds(student, request, self.maps(request))
+
+    def _student(self, request: Request, fixed: Ints) -> StudentT:
+        gaussian = super().predict(request)
+        assert isinstance(gaussian, Gaussian)
+        df, stretch = self._shape(gaussian, request, fixed)
+        diagnostics = {**gaussian.diagnostics, "df": df, "stretch": stretch}
+        return StudentT(
+            self.hierarchy, gaussian.point, gaussian.noises, diagnostics, df=df, stretch=stretch
+        )
+
+    def _shape(self, gaussian: Gaussian, request: Request, fixed: Ints) -> tuple[Floats, Floats]:
+        """Return each horizon's degrees of freedom, and the factor on the update's covariance."""
+        base_df = self.belief.diagnostics["base_df"]
+        scales = self.belief.informed_by(request.sd).at_horizons(request.sd)
+        df, stretch = np.empty((2, len(request.base)))
+        for step, base in enumerate(request.base):
+            update = at_step(gaussian.noises, step).map
+            assert isinstance(update, Projection)
+            (mean,), (force,) = update.apply_with_force(base[None])
+            # Each constraint that bites is one more observation, and so is each fixed series.
+            idle = sum(m.sum() for m in (update.missing, update.overruled) if m is not None)
+            known = np.count_nonzero(at_step(scales, step).diagonal()[fixed])
+            df[step] = base_df + self.hierarchy.n_upper - idle + known
+            stretch[step] = (base_df + max(force @ (base - mean), 0)) / df[step]
+        return df, stretch
+
+
+class _OverCycles(_StudentReconciler):
+    """Student-t errors of whole cycles, passed through the map and not conditioned."""
+
+    def error_model(
+        self, request: Request, maps: Sequence[LinearMap]
+    ) -> tuple[Sequence[Covariance], dict[str, Any]]:
+        return LinearReconciler.error_model(self, request, maps)
+
+    def _shape(self, gaussian: Gaussian, request: Request, fixed: Ints) -> tuple[Floats, Floats]:
+        ones = np.ones(len(request.base))
+        return self.belief.diagnostics["base_df"] * ones, ones
+
+
+def _times(errors: BaseErrors) -> tuple[float, dict[str, Any]]:
+    """Return the one number of residuals that an inverse-Wishart allows, and the diagnostics."""
+    if errors.one_step is None:
+        return 0.0, errors.diagnostics
+    counts = errors.diagnostics["residual_counts"]
+    times = float(np.median(counts[counts > 0]))
+    note = f"The degrees of freedom rest on the median number of residuals, {times:g}."
+    return times, merge_diagnostics(
+        errors.diagnostics, {"notes": (note,)} if np.ptp(counts) else {}
+    )
+
+
+def _sized(own: OwnCovariance, hierarchy: Structure) -> Covariance:
+    prior = own.ordered(hierarchy)
+    if prior.size != hierarchy.n_series:
+        raise InputError(
+            f"prior_scale has {prior.size:,} series and the hierarchy {hierarchy.n_series:,}. "
+            "Give it an entry for each of hierarchy.names."
+        )
+    return prior
+
+
+def _add(prior: Covariance, data: Covariance) -> Covariance:
+    if prior.rank >= prior.size:
+        return Dense.unchecked(prior.dense() + data.dense())
+    factors = np.vstack([*prior.factors(), *data.factors()])
+    return LowRank.unchecked(prior.independent + data.independent, factors)

@@ -1,0 +1,161 @@
+"""Least squares over temporal and cross-temporal structures, under FoReco's names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import InputError, check_choice
+from bayesreco.covariance import Covariance, Diagonal
+from bayesreco.covariance.estimator import Estimate, Estimator
+from bayesreco.covariance.residuals import Residuals
+from bayesreco.covariance.temporal import CycleResiduals
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.error_model.cycle_errors import CycleErrors
+from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
+from bayesreco.models.least_squares.mint import require_bottom
+from bayesreco.models.options import check_flags
+from bayesreco.models.reconciler import Reconciler, Training
+from bayesreco.structure import Structure
+from bayesreco.structure.cycles import cycle_of
+from bayesreco.update import Projection
+from bayesreco.update.by_order import ByOrderUpdate
+
+# These need no cycles, so they serve the cross-sectional steps of the heuristics too.
+_OF_ROWS: dict[str, Callable[[Estimator, Floats], Estimate]] = {
+    "wls": Estimator.diagonal,
+    "shr": Estimator.shrunk,
+    "sam": Estimator.sample,
+}
+_OF_CYCLES: dict[str, Callable[[CycleResiduals], Estimate]] = {
+    "wlsv": CycleResiduals.per_order,
+    "wlsh": CycleResiduals.per_node,
+    "acov": CycleResiduals.order_blocks,
+    "strar1": CycleResiduals.markov_per_order,
+    "sar1": CycleResiduals.markov_per_order,
+    "har1": CycleResiduals.markov_per_node,
+    "bdshr": CycleResiduals.across_shrunk,
+    "bdsam": CycleResiduals.across_sample,
+    "Sshr": CycleResiduals.series_shrunk,
+    "Ssam": CycleResiduals.series_sample,
+    "cs_struc": CycleResiduals.per_order,
+    "t_struc": CycleResiduals.per_order,
+}
+_ONE_SIDED = ("cs_struc", "t_struc")
+_ACROSS_SERIES = ("bdshr", "bdsam")
+
+
+@dataclass(frozen=True)
+class Temporal(LeastSquares):
+    """A `W` over cycles (Athanasopoulos et al., 2017; Di Fonzo and Girolimetto, 2020).
+
+    A row of residuals is a past cycle, laid out like a row of base forecasts.
+
+    Args:
+        covariance: `"wlsv"` or `"wlsh"`, a variance for each order or each position; `"acov"`,
+            each order's full block; `"strar1"`, `"sar1"` or `"har1"`, AR(1) blocks with structural,
+            `wlsv` or `wlsh` variances; `"Sshr"` or `"Ssam"`, a shrunk or sample block for each
+            series; `"bdshr"` or `"bdsam"`, one across the series for each order; `"cs_struc"` or
+            `"t_struc"`, structural weights from one dimension; `"wls"`, `"shr"` or `"sam"`, which
+            take any structure.
+        centred: Subtract the residuals' means and divide by `T - 1`, in place of `E'E / T`.
+        corpcor: Shrink as Schäfer and Strimmer (2005) do: centred, and the variances too.
+        complete_rows: Ignore the incomplete rows of each block of residuals.
+
+    >>> import bayesreco as br
+    >>> halves = br.Hierarchy.temporal(2)
+    >>> br.Temporal("wlsv").fit(halves, residuals=[[2, 1, -1]]).predict([14, 3, 5]).point
+    array([[10.,  4.,  6.]])
+    """
+
+    covariance: str = "wlsv"
+    _: KW_ONLY
+    centred: bool = False
+    corpcor: bool = False
+    complete_rows: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("covariance", self.covariance, (*_OF_CYCLES, *_OF_ROWS))
+        check_flags(centred=self.centred, corpcor=self.corpcor, complete_rows=self.complete_rows)
+        if self.corpcor and not self.covariance.endswith("shr"):
+            raise InputError(f"corpcor is a way to shrink, and {self.name} does not. Leave it out.")
+
+    @property
+    def name(self) -> str:
+        return self.covariance
+
+    def uses(self, hierarchy: Structure, has_history: bool) -> None:
+        if self.name in _OF_CYCLES and not hierarchy.orders:
+            raise InputError(
+                f"{self.name} needs temporal orders. Use Hierarchy.temporal(12), h.cross(...) or "
+                "temporal=12 in forecast; or a cross-sectional method such as 'mint_shrink'."
+            )
+        if self.name in (*_ACROSS_SERIES, "cs_struc") and not hierarchy.factors:
+            raise InputError(
+                f"{self.name} needs a cross-temporal structure, h.cross(Hierarchy.temporal(12)). "
+                "For one series, use 'wlsv', 'acov' or 'shr'."
+            )
+        if self.name in ("cs_struc", "strar1"):
+            require_bottom(hierarchy, self.name)
+
+    def prepare(self, training: Training) -> Reconciler:
+        return _Reconciler(self, training)
+
+    def estimate(self, training: Training) -> BaseErrors:
+        hierarchy, values = training.hierarchy, training.residuals
+        if values is None:
+            return BaseErrors()
+        seen, cycle = Residuals.of(values), cycle_of(hierarchy)
+        estimator = Estimator(self.centred, self.corpcor, self.complete_rows)
+        if cycle is None or self.name in _OF_ROWS:
+            found = _OF_ROWS[self.name](estimator, values)
+        else:
+            found = _OF_CYCLES[self.name](CycleResiduals(values, cycle, estimator))
+        # A position with no residual of its own may have a variance from the rest of its order.
+        counts = np.where(np.isnan(found.variances), 0, np.maximum(seen.counts, 1))
+        residuals = Residuals(seen.unit, found.variances, counts)
+        errors = BaseErrors.around(
+            found.correlation, residuals, hierarchy, {"shrinkage": found.intensity}
+        )
+        errors.diagnostics["residual_counts"] = seen.counts
+        return CycleErrors.extend(errors, training)
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        hierarchy = training.hierarchy
+        if self.name in _ONE_SIDED:
+            return [Diagonal.unchecked(_one_sided(hierarchy, self.name == "t_struc"))]
+        if errors.correlation is None or errors.variances is None:
+            return [self.needs("residuals", errors)]
+        variances = hierarchy.leaf_counts if self.name == "strar1" else errors.variances
+        if self.name in _ACROSS_SERIES:
+            variances = _first_of_each_order(variances, hierarchy)
+        return [errors.correlation.scaled(np.sqrt(variances))]
+
+
+class _Reconciler(LeastSquaresReconciler):
+    def _build(self, weights: Sequence[Covariance], missing: Any) -> list[Projection]:
+        if missing is None and self.training.solver == "auto":
+            update = ByOrderUpdate.of(self.hierarchy, weights[0])
+            if update is not None:
+                return [update]
+        return super()._build(weights, missing)
+
+
+def _one_sided(hierarchy: Structure, temporal: bool) -> Floats:
+    if hierarchy.factors is None:
+        return hierarchy.leaf_counts.view()
+    series, cycle = hierarchy.factors
+    if temporal:
+        return np.tile(cycle.leaf_counts, len(series))
+    return np.repeat(series.leaf_counts, len(cycle))
+
+
+def _first_of_each_order(variances: Floats, hierarchy: Structure) -> Floats:
+    """A variance that was taken from `sd` may differ by position; the first is one step's."""
+    cycle = cycle_of(hierarchy) or hierarchy
+    first = np.concatenate([np.full(len(at), at[0]) for at in cycle.levels.values()])
+    return variances.reshape(-1, len(cycle))[:, first].ravel()

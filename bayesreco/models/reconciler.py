@@ -1,0 +1,77 @@
+"""A model once it is fitted: what it was fitted on, what it is asked, and what it must give."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arrays import Bools, Floats, Ints, Seed
+from bayesreco.distributions import Distribution
+from bayesreco.structure import Structure
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a model is fitted on. The arrays may be the user's own: copy what must last.
+
+    Attributes:
+        residuals, history: Times by series; NaN where missing.
+        solver: `"auto"` or a solver's name.
+        kept: Where repeated series were merged, the original positions of the series that remain.
+    """
+
+    hierarchy: Structure
+    residuals: Floats | None = None
+    history: Floats | None = None
+    solver: str = "auto"
+    kept: Ints | None = None
+
+
+class Marginals(Protocol):
+    """Base forecasts that are whole distributions, one per horizon and series."""
+
+    @property
+    def mean(self) -> Floats:
+        """Horizons by series."""
+
+    def same(self, first: Ints, second: Ints) -> Bools:
+        """Tell for each pair of series whether their distributions are the same."""
+
+    def subset(self, positions: Ints) -> "Marginals":
+        """Return the distributions of some series."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a fitted model is asked to reconcile.
+
+    Attributes:
+        base: Horizons by series. Finite, and zero where there is no forecast or none is used.
+        sd: The same or a single row, likewise; taken from the samples if only they were given.
+        missing: Like `sd`: where the user said that there is no forecast, if anywhere.
+        samples: Draws by horizons by series.
+        marginals: The base distributions, for a model whose `read_marginals` made some.
+        draws: How many draws the user wants summaries to rest on, if they said.
+        has_base: False where only the map `M` is wanted, and `base` is a row of zeros.
+    """
+
+    base: Floats
+    sd: Floats | None = None
+    missing: Bools | None = None
+    samples: Floats | None = None
+    marginals: Marginals | None = None
+    constraints: Constraints | None = None
+    seed: Seed = None
+    draws: int | None = None
+    has_base: bool = True
+
+
+class Reconciler(ABC):
+    """A model fitted to arrays."""
+
+    @abstractmethod
+    def predict(self, request: Request) -> Distribution:
+        """Reconcile, or refuse any part of the request that cannot be honoured."""
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Do now whatever work every prediction would share."""

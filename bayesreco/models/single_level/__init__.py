@@ -1,0 +1,1 @@
+"""Methods that trust one level: bottom-up, top-down and middle-out."""

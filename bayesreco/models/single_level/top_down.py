@@ -1,0 +1,184 @@
+"""Methods that trust one level: bottom-up, top-down and middle-out (Athanasopoulos et al., 2009).
+
+Each keeps the forecasts of some anchor series and splits them among their bottom series. The
+shares count as known, so the spread below an anchor reflects the anchor's error alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.models import inputs
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.least_squares.mint import require_bottom
+from bayesreco.models.linear import LinearReconciler, refuse_missing
+from bayesreco.models.model import Model
+from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.models.single_level.proportions import HISTORICAL, Split
+from bayesreco.structure import Structure
+from bayesreco.update import LinearMap
+
+
+class _SingleLevel(LinearReconciler):
+    """With `shares` of None, forecast proportions are taken down the tree of the `used` series."""
+
+    def __init__(
+        self, name: str, training: Training, split: Split, used: Ints, shares: Floats | None
+    ) -> None:
+        if training.solver != "auto":
+            raise InputError(f"{name} solves no system, so it takes no solver. Leave solver out.")
+        super().__init__(training.hierarchy, BaseErrors.estimate(training, used=used))
+        self.name, self.split, self.used = name, split, used
+        self.fixed_maps = None if shares is None else [split.map(row) for row in shares]
+
+    def maps(self, request: Request) -> Sequence[LinearMap]:
+        refuse_missing(request, self.name, self.hierarchy, self.used)
+        if self.fixed_maps is not None:
+            if len(self.fixed_maps) not in (1, len(request.base)) and request.has_base:
+                raise InputError(
+                    f"proportions has {len(self.fixed_maps)} rows for {len(request.base)} "
+                    "horizons. Give one row, or one for each row of base."
+                )
+            return self.fixed_maps
+        if not request.has_base:
+            raise InputError("Forecast proportions depend on the base forecasts: pass base= too.")
+        positive = request.constraints is not None and request.constraints.nonnegative
+        base = np.maximum(request.base, 0) if positive else request.base
+        return [self.split.map(row) for row in self.split.by_forecasts(base, self.used)]
+
+
+@dataclass(frozen=True)
+class BottomUp(Model):
+    """Sum the bottom forecasts. `base` may hold the bottom series alone."""
+
+    pools_evidence: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        return "bottom_up"
+
+    def uses(self, hierarchy: Structure, has_history: bool) -> Ints:
+        require_bottom(hierarchy, self.name)
+        return hierarchy.bottom
+
+    def prepare(self, training: Training) -> Reconciler:
+        hierarchy = training.hierarchy
+        split, shares = Split.under(hierarchy, hierarchy.bottom), np.ones((1, hierarchy.n_bottom))
+        return _SingleLevel(self.name, training, split, hierarchy.bottom, shares)
+
+
+@dataclass(frozen=True, eq=False)
+class TopDown(Model):
+    """Split the total's forecast. Where a total is zero, its parts get equal shares.
+
+    Args:
+        proportions: `"average_proportions"`, the mean over time of each bottom series' share;
+            `"proportion_averages"`, the share of its mean; `"forecast"`, each series' share of its
+            siblings' forecasts, level by level; or weights for the bottom series, as one row, a
+            row per horizon or a dict, which are normalised. By default the first if there is a
+            history, and `"forecast"` if not.
+        path: For forecast proportions on a crossed structure: the levels to pass through.
+    """
+
+    pools_evidence: ClassVar[bool] = False
+    proportions: Any = None
+    path: Sequence[str] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.proportions, str):
+            check_choice("proportions", self.proportions, (*HISTORICAL, "forecast"))
+        if self.path is not None and self._kind(False) != "forecast":
+            raise InputError("path is for forecast proportions only. Leave one of them out.")
+
+    @property
+    def name(self) -> str:
+        return "top_down"
+
+    def _kind(self, has_history: bool) -> str:
+        if self.proportions is None:
+            return HISTORICAL[0] if has_history and self.path is None else "forecast"
+        return self.proportions if isinstance(self.proportions, str) else "given"
+
+    def _anchors(self, hierarchy: Structure) -> Ints:
+        whole = hierarchy.upper[hierarchy.leaf_counts[hierarchy.upper] == hierarchy.n_bottom]
+        if hierarchy.local.is_tree:
+            return np.flatnonzero(hierarchy.local.n_parents == 0)
+        if not len(whole):
+            raise InputError(
+                "top_down needs a series that is the total of all the others. Add one, or use "
+                "br.MiddleOut(level)."
+            )
+        return whole[:1]
+
+    def _split(self, hierarchy: Structure) -> Split:
+        require_bottom(hierarchy, self.name)
+        return Split.under(hierarchy, self._anchors(hierarchy))
+
+    def uses(self, hierarchy: Structure, has_history: bool) -> Ints:
+        split = self._split(hierarchy)
+        return split.tree(self.path) if self._kind(has_history) == "forecast" else split.anchors
+
+    def prepare(self, training: Training) -> Reconciler:
+        hierarchy, history = training.hierarchy, training.history
+        kind, split = self._kind(history is not None), self._split(hierarchy)
+        shares = None
+        if kind == "given":
+            shares = split.by_weights(self._weights(hierarchy))
+        elif kind in HISTORICAL:
+            if history is None:
+                raise InputError(f"{kind} needs history: past values, a row per time. Pass it.")
+            shares = split.by_history(history[:, hierarchy.bottom], kind)
+        used = self.uses(hierarchy, history is not None)
+        reconciler = _SingleLevel(self.name, training, split, used, shares)
+        reconciler.errors.diagnostics["proportions"] = kind
+        return reconciler
+
+    def _weights(self, hierarchy: Structure) -> Floats:
+        given = self.proportions
+        if not isinstance(given, Real):
+            rows = inputs.read_past("proportions", given, hierarchy, hierarchy.bottom)
+            if rows is not None and np.isfinite(rows[:, hierarchy.bottom]).all():
+                return rows[:, hierarchy.bottom]
+        raise InputError("proportions must give a finite weight to every bottom series.")
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class MiddleOut(TopDown):
+    """Keep one level's forecasts: sum them upward, and split them downward as `TopDown` does.
+
+    Args:
+        level: A name from `hierarchy.levels`. It may be left out if there is one middle level.
+            A shorter branch that ends above the level keeps its own forecast.
+    """
+
+    level: str | None = None
+
+    def __init__(
+        self,
+        level: str | None = None,
+        *,
+        proportions: Any = None,
+        path: Sequence[str] | None = None,
+    ) -> None:
+        object.__setattr__(self, "level", level)
+        super().__init__(proportions, path=path)
+
+    @property
+    def name(self) -> str:
+        return "middle_out"
+
+    def _anchors(self, hierarchy: Structure) -> Ints:
+        names, level = list(hierarchy.levels), self.level
+        if level is None and len(names) != 3:
+            raise InputError(
+                f"middle_out needs a level, one of {first_few(names, 20)}. "
+                "Pass method=br.MiddleOut(level)."
+            )
+        level = names[1] if level is None else level
+        check_choice("level", level, names)
+        return hierarchy.levels[level]

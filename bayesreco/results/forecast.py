@@ -1,0 +1,195 @@
+"""The result that users hold: any distribution, with checked arguments and labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from bayesreco.core.arrays import (
+    Floats,
+    Ints,
+    Seed,
+    all_finite,
+    as_floats,
+    is_frame,
+    make_rng,
+    read_only,
+)
+from bayesreco.core.errors import InputError
+from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
+from bayesreco.distributions.base import Distribution, merge_diagnostics
+from bayesreco.results.diagnostics import Diagnostics
+from bayesreco.tables.hierarchy import Hierarchy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """A reconciled forecast. In its arrays a row is a horizon and columns follow `names`.
+
+    Attributes:
+        hierarchy: The structure that the forecast satisfies.
+        base: The base forecasts; NaN where there was none.
+
+    >>> import bayesreco as br
+    >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
+    >>> fc = br.reconcile([10, 3, 5], h, method="ols", sd=1)
+    >>> fc.point.round(2), fc.sd.round(2)
+    (array([[9.33, 3.67, 5.67]]), array([[0.82, 0.82, 0.82]]))
+    """
+
+    hierarchy: Hierarchy
+    base: Floats
+    # The rest is how the layers of the package hand a result on, and is not public.
+    _distribution: Distribution
+    _source: Ints | None  # each series' column in the distribution, where repeats were merged
+    _diagnostics: dict[str, Any]
+    _labels: Any = None  # times and history, which only `tables` and `plots` look into
+    _rng: np.random.Generator | None = None  # from the call's seed, for draws that are given none
+
+    @property
+    def names(self) -> list[str]:
+        """The series."""
+        return self.hierarchy.names
+
+    @property
+    def has_spread(self) -> bool:
+        """False for a point forecast, made with no residuals, sd or samples."""
+        return self._distribution.has_spread
+
+    @cached_property
+    def point(self) -> Floats:
+        """The method's point forecast: the mean, unless a constraint or a sampler intervenes."""
+        return read_only(self._widen(self._distribution.point))
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The mean of the distribution."""
+        return read_only(self._widen(self._distribution.mean()))
+
+    @cached_property
+    def sd(self) -> Floats:
+        """The marginal standard deviations."""
+        return read_only(self._widen(self._distribution.sd()))
+
+    def quantile(self, q: float | Sequence[float] | Floats) -> Floats:
+        """Return marginal quantiles, on a new first axis for several. Quantiles do not add up."""
+        probabilities = _probabilities("q", q)
+        shape = (probabilities.size, *self.base.shape)
+        check_size("The quantiles", shape, "Ask for fewer at a time.")
+        values = self._widen(self._distribution.quantile(probabilities.ravel()))
+        return values.reshape(*probabilities.shape, *self.base.shape)
+
+    def interval(self, level: float = 0.8) -> tuple[Floats, Floats]:
+        """Return the lower and upper limits of central marginal intervals."""
+        share = _probabilities("level", level)
+        lower, upper = self.quantile(np.stack([(1 - share) / 2, (1 + share) / 2]))
+        return lower, upper
+
+    def sample(self, draws: int = 1000, *, seed: Seed = None) -> Floats:
+        """Return coherent joint draws: (draws, horizons, series).
+
+        With no `seed`, successive calls continue one stream from the seed of `reconcile`, if any.
+        """
+        count = check_count("draws", draws, MAX_DRAWS)
+        check_size("The draws", (count, *self.base.shape), "Draw in batches, with different seeds.")
+        return self._widen(
+            self._distribution.sample(count, make_rng(self._rng if seed is None else seed))
+        )
+
+    def cov(self, step: int = 0) -> Floats:
+        """Return the dense covariance of all series at one horizon, counted from 0."""
+        step = check_step(step, len(self.base))
+        size = self.hierarchy.n_series
+        check_size("The covariance", (size, size), "Use sd, interval() or sample() instead.")
+        return self._widen(self._widen(self._distribution.cov(step)).T)
+
+    def logpdf(self, y: Any) -> Floats:
+        """Return the joint log density of the bottom (free) series at each horizon.
+
+        `y` is horizons by all series, or by the bottom series alone; leading axes are kept.
+        """
+        hierarchy, horizon = self.hierarchy, len(self.base)
+        if is_frame(y):
+            from bayesreco.tables.align import actuals_by_label
+
+            y = actuals_by_label(y, self)
+        values = np.atleast_2d(as_floats("y", y))
+        if values.shape[-1] == hierarchy.n_series:
+            values = values[..., hierarchy.bottom]
+        if values.shape[-2:] != (horizon, hierarchy.n_bottom) or not all_finite(values):
+            raise InputError(
+                f"y must be finite, with {horizon} rows (one per horizon) and "
+                f"{hierarchy.n_series:,} columns, or {hierarchy.n_bottom:,} for the bottom series; "
+                f"got shape {np.shape(y)}."
+            )
+        cases = values.reshape(-1, horizon, hierarchy.n_bottom)
+        return self._distribution.logpdf(cases).reshape(values.shape[:-1])
+
+    def pmf(self, series: str | int, step: int = 0) -> tuple[Floats, Floats]:
+        """Return the values that a count series can take at a horizon, and their probabilities."""
+        (position,) = self.hierarchy.positions([series])
+        column = position if self._source is None else self._source[position]
+        return self._distribution.pmf(check_step(step, len(self.base)), int(column))
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """The method, solver, source of the spread, incoherence, and any fallback."""
+        before = self.hierarchy.incoherence(self.base)
+        standard = {
+            **dict.fromkeys(("method", "solver", "spread", "shrinkage")),
+            "incoherence_before": before if np.isfinite(before) else None,
+            "incoherence_after": self.hierarchy.incoherence(self.point),
+            "fallbacks": (),
+            "notes": (),
+        }
+        return Diagnostics(
+            merge_diagnostics(standard, self._distribution.diagnostics, self._diagnostics)
+        )
+
+    def to_frame(self, **options: Any) -> Any:
+        """Return a long table, with a row per series and period."""
+        from bayesreco.results.frames import to_frame
+
+        return to_frame(self, **options)
+
+    def to_arviz(self, draws: int | None = None, *, seed: Seed = None) -> Any:
+        """Return draws as ArviZ data, with `horizon` and `series` coordinates."""
+        from bayesreco.results.arviz import to_arviz
+
+        return to_arviz(self, draws, seed=self._rng if seed is None else seed)
+
+    def plot(self, series: Any = None, **options: Any) -> Any:
+        """Draw a fan chart. The options are those of `bayesreco.plots.fan`."""
+        from bayesreco.plots import fan
+
+        return fan(self, series, **options)
+
+    def __repr__(self) -> str:
+        horizons, kind = len(self.base), "" if self.has_spread else ", point only"
+        return (
+            f"<Forecast by {self._diagnostics['method']}: {self.hierarchy.n_series:,} series, "
+            f"{horizons} {'cycle' if self.hierarchy.orders else 'horizon'}{'s' * (horizons > 1)}"
+            f"{kind}>"
+        )
+
+    def _widen(self, values: Floats) -> Floats:
+        return values if self._source is None else values[..., self._source]
+
+
+def check_step(step: object, horizon: int) -> int:
+    """Return a horizon's index from 0. Negative ones count from the end."""
+    if not isinstance(step, Integral) or not -horizon <= int(step) < horizon:
+        raise InputError(f"step must be a whole number from 0 to {horizon - 1}; got {step!r}.")
+    return int(step) % horizon
+
+
+def _probabilities(argument: str, value: Any) -> Floats:
+    values = as_floats(argument, value)
+    if not ((values > 0) & (values < 1)).all():
+        raise InputError(
+            f"{argument} must lie strictly between 0 and 1, such as 0.8 for 80%; got {value!r}."
+        )
+    return values

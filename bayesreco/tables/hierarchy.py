@@ -1,0 +1,72 @@
+"""The `Hierarchy` that users hold: a `Structure` that is built from labels, and takes them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from bayesreco.core.arrays import Floats, Ints, is_frame
+from bayesreco.structure import Structure, children, keys, matrix, temporal
+
+
+class Hierarchy(Structure):
+    """Series that must add up: `upper = matrix @ bottom`. Build one with a class method.
+
+    Attributes:
+        matrix: The sparse aggregation matrix, upper series by bottom series.
+        upper, bottom: Positions of the two kinds of series in `names`.
+        n_series, n_upper, n_bottom: How many there are.
+        natural_bottom: False for general constraints, where `bottom` is just a set of free series.
+        orders: For a temporal or cross-temporal structure, its orders from the coarsest to 1.
+        factors: For a cross-temporal structure, its cross-sectional and its temporal part.
+
+    >>> h = Hierarchy.from_children({"T": ["A", "B"]})
+    >>> h.names, h.aggregate([3, 5])
+    (['T', 'A', 'B'], array([8., 3., 5.]))
+    """
+
+    @classmethod
+    def from_keys(cls, frame: Any, formula: str) -> "Hierarchy":
+        """Build from key columns, such as `"purpose * (state / region)"`: `*` crosses, `/` nests.
+
+        `frame` is a data frame or a dict of columns, and its rows may repeat. Bottom series come in
+        order of first appearance. A null at the end of a nested path ends a shorter branch.
+        """
+        return cls(keys.from_keys(frame, formula))
+
+    @classmethod
+    def from_children(cls, mapping: Mapping[Any, Any]) -> "Hierarchy":
+        """Build from `{parent: [children]}` or `{parent: {child: weight}}`, with any roots."""
+        return cls(children.from_children(mapping))
+
+    @classmethod
+    def from_matrix(
+        cls,
+        A: Any,
+        names: Iterable[Any] | None = None,
+        *,
+        levels: Mapping[str, Iterable[Any]] | None = None,
+    ) -> "Hierarchy":
+        """Build from `upper = A @ bottom`, dense or sparse, with any weights.
+
+        `names` lists the upper series, then the bottom. `levels` maps a level's name to its series.
+        """
+        return cls(matrix.from_matrix(A, names, levels))
+
+    @classmethod
+    def from_constraints(cls, C: Any, names: Iterable[Any] | None = None) -> "Hierarchy":
+        """Build from `C @ y = 0`. Rows may be redundant, and the columns keep their order."""
+        from bayesreco.structure.constraints import from_constraints
+
+        return cls(from_constraints(C, names))
+
+    @classmethod
+    def temporal(cls, orders: int | Iterable[int]) -> "Hierarchy":
+        """Build one cycle of one series: all factors of `12`, or chosen ones as in `[12, 3, 1]`."""
+        chosen = temporal.check_orders(orders)
+        return cls(temporal.temporal(chosen), orders=chosen)
+
+    def _values(self, argument: str, values: Any, positions: Ints) -> Floats:
+        if is_frame(values):
+            from bayesreco.tables.align import columns_by_label
+
+            return columns_by_label(argument, values, self, positions)
+        return super()._values(argument, values, positions)
