@@ -1,27 +1,11 @@
-"""Read the arguments that scores, backtests and comparisons share."""
+"""Read the actual values, forecasts and draws that scores take."""
 
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from bayesreco.core.arrays import Floats, all_finite, as_floats, is_frame
 from bayesreco.core.errors import InputError
-
-Names: TypeAlias = str | Iterable[str]
-
-
-def as_list(value: Any) -> list[Any]:
-    """Read one item or several. Text is one item."""
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def as_names(argument: str, names: Any) -> list[str]:
-    """Read one name or several."""
-    listed = as_list(names)
-    if not all(isinstance(name, str) for name in listed):
-        raise InputError(f"{argument} must be a name or a list of names; got {names!r}.")
-    return list(dict.fromkeys(listed))
 
 
 def read_alike(actual: Any, **forecasts: Any) -> list[Floats]:
@@ -59,16 +43,6 @@ def read_array(argument: str, value: Any) -> Floats:
             "its rows and columns in the forecast's order and call .to_numpy()."
         )
     return as_floats(argument, value)
-
-
-def read_coverages(argument: str, value: Any) -> tuple[float, ...]:
-    """Return nominal coverages, distinct and in increasing order."""
-    shares = np.unique(read_array(argument, value))
-    if not shares.size or not ((shares > 0) & (shares < 1)).all():
-        raise InputError(
-            f"{argument} must lie strictly between 0 and 1, such as 0.8 for 80%; got {value!r}."
-        )
-    return tuple(shares.tolist())
 
 
 def read_draws(actual: Any, draws: Any) -> tuple[Floats, Floats]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesreco.core.arguments import read_coverages
 from bayesreco.core.arrays import Seed, make_rng
 from bayesreco.core.errors import InputError, warn
 from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.evaluation import scoring
-from bayesreco.evaluation.arguments import read_coverages
 from bayesreco.evaluation.fitting import Workers, fit_origins
 from bayesreco.evaluation.levels import levels_of
 from bayesreco.evaluation.methods import read_methods, usual_methods

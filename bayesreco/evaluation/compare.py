@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesreco.core.arguments import Names, as_names
 from bayesreco.core.arrays import Floats, Seed
 from bayesreco.core.errors import InputError, check_choice, first_few
-from bayesreco.evaluation.arguments import Names, as_names
 from bayesreco.evaluation.score_table import is_score, read_scores
 from bayesreco.evaluation.signed_rank import SignedRank, signed_rank
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from bayesreco.core.arguments import read_coverages
 from bayesreco.core.arrays import Floats, batches
 from bayesreco.core.errors import InputError
 from bayesreco.distributions import Draws, Gaussian
-from bayesreco.evaluation.arguments import read_alike, read_array, read_coverages, read_draws
+from bayesreco.evaluation.arguments import read_alike, read_array, read_draws
 from bayesreco.evaluation.point_scores import Axis, average, divide
 from bayesreco.results import Forecast
 

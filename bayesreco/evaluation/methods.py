@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from bayesreco.core.arguments import as_list
 from bayesreco.core.arrays import is_frame
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.limits import MAX_DRAWS, check_count
-from bayesreco.evaluation.arguments import as_list
 from bayesreco.models.inputs import read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesreco.core.arguments import Names, as_list, as_names
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.evaluation import compare
-from bayesreco.evaluation.arguments import Names, as_list, as_names
 from bayesreco.evaluation.levels import ALL
 from bayesreco.evaluation.methods import BASE
 from bayesreco.evaluation.scoring import JOINT_SCORES, Scorer, interval_columns, padded

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesreco.core.arguments import as_list
 from bayesreco.core.errors import InputError, check_choice, first_few
-from bayesreco.evaluation.arguments import as_list
 from bayesreco.evaluation.levels import ALL
 from bayesreco.tables.columns import find_column, fold, match_column, text_of
 from bayesreco.tables.numbers import to_numbers

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.limits import check_size
 from bayesreco.forecasters.ets_model import ETSForm, filter_and_forecast
@@ -19,7 +20,6 @@ from bayesreco.forecasters.protocol import (
     read_series,
     rescaled,
 )
-from bayesreco.models.options import check_flags
 
 _FEWEST_VALUES = 5  # the AICc of simple smoothing is undefined below this
 _LONGEST_FREE_SEASON = 24

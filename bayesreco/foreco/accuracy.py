@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice, warn
 from bayesreco.core.limits import check_count
 from bayesreco.foreco import reading
 from bayesreco.foreco.reading import Names, read_counts
 from bayesreco.foreco.result import Result
-from bayesreco.models.options import check_flags
 
 
 def score_index(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import check_choice, warn
 from bayesreco.foreco import options, reading
@@ -17,7 +18,6 @@ from bayesreco.foreco.options import Options
 from bayesreco.foreco.result import Result, one_or_all, warn_of_fallbacks
 from bayesreco.models.composite.iterative import NORMS, Iterative, IterativeMap, Run
 from bayesreco.models.composite.two_step import TwoStep, TwoStepMap
-from bayesreco.models.options import check_flags
 from bayesreco.models.reconciler import Training
 
 _STRUCTURE = ("m", "C", "Ut", "nb")

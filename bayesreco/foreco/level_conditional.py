@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.foreco import options, reading
@@ -15,7 +16,6 @@ from bayesreco.foreco.result import Result, solver_table
 from bayesreco.models.composite.level_conditional import CCC as Combined
 from bayesreco.models.composite.level_conditional import LCC, LevelAverage
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.options import check_flags
 from bayesreco.models.reconciler import Request, Training
 
 _CONSTRAINTS = {

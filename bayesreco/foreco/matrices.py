@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse as sp
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.covariance.estimator import Estimator
 from bayesreco.foreco import reading
 from bayesreco.foreco.result import Result
-from bayesreco.models.options import check_flags
 from bayesreco.structure.echelon import row_echelon
 from bayesreco.tables.hierarchy import Hierarchy
 

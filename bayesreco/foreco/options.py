@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.covariance import Diagonal
@@ -16,7 +17,6 @@ from bayesreco.models.inputs import read_constraints
 from bayesreco.models.least_squares.mint import MinT
 from bayesreco.models.least_squares.temporal import Temporal
 from bayesreco.models.model import Model
-from bayesreco.models.options import check_flags
 from bayesreco.models.registry import get_model
 
 HTS_COMBS = ("bu", "ols", "struc", "wls", "shr", "sam", "w")

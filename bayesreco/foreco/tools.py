@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse as sp
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
@@ -14,7 +15,6 @@ from bayesreco.foreco.layout import read_series
 from bayesreco.foreco.matrices import stored
 from bayesreco.foreco.options import read_bounds
 from bayesreco.foreco.result import Result
-from bayesreco.models.options import check_flags
 
 
 def hts_tools(

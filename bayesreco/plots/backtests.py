@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from bayesreco.core.arguments import as_names
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.limits import check_count
-from bayesreco.evaluation.arguments import as_names
 from bayesreco.evaluation.levels import ALL
 from bayesreco.evaluation.methods import BASE
 from bayesreco.evaluation.result import Backtest

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import check_choice
 from bayesreco.core.limits import check_count
-from bayesreco.models.options import check_flags
 from bayesreco.plots import style
 from bayesreco.plots.panels import check_forecast
 from bayesreco.plots.text import percent

@@ -11,9 +11,9 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from bayesreco.core.arguments import read_coverages
 from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError
-from bayesreco.evaluation.arguments import read_coverages
 from bayesreco.plots import style
 from bayesreco.plots.panel_choice import choose_panels
 from bayesreco.plots.panels import Layout, Panel, check_forecast

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
+from bayesreco.core.arguments import check_positive
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import ConvergenceError, InputError, check_choice
 from bayesreco.core.limits import MAX_HORIZON, check_count
@@ -18,7 +19,6 @@ from bayesreco.models.composite.heuristic import DIRECTIONS, Heuristic, fit_step
 from bayesreco.models.composite.staged import Staged, StagedMap
 from bayesreco.models.composite.steps import NonNegativeStep
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.options import check_positive
 from bayesreco.models.reconciler import Reconciler, Request, Training
 
 NORMS: Mapping[str, Callable[[Floats], float]] = {

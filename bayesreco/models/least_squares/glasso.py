@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreco.core.arguments import check_positive
 from bayesreco.core.arrays import Floats, Seed, make_rng
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.limits import check_size
@@ -13,7 +14,6 @@ from bayesreco.covariance import Covariance, Dense, Diagonal
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.bayes import BayesRule
-from bayesreco.models.options import check_positive
 from bayesreco.models.reconciler import Training
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.covariance import Covariance, Diagonal
@@ -16,7 +17,6 @@ from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.error_model.cycle_errors import CycleErrors
 from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
 from bayesreco.models.least_squares.mint import require_bottom
-from bayesreco.models.options import check_flags
 from bayesreco.models.reconciler import Reconciler, Training
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_of

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats, all_finite, as_floats, batches, is_frame, read_only
 from bayesreco.core.errors import InputError
 from bayesreco.models.marginals.kinds import NORMAL_IQR, Marginal
-from bayesreco.models.options import check_flags
 
 SUM_TOLERANCE = 0.01
 MAX_SUPPORT = 10_000_000
