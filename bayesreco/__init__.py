@@ -23,9 +23,11 @@ if TYPE_CHECKING:
     from bayesreco.models.least_squares.bayes import Bayes
     from bayesreco.models.least_squares.blend import Blend
     from bayesreco.models.least_squares.glasso import BayesGlasso
-    from bayesreco.models.least_squares.mint import OLS, WLS, MinT
+    from bayesreco.models.least_squares.mint import MinT
+    from bayesreco.models.least_squares.ols import OLS
     from bayesreco.models.least_squares.student_t import BayesT
     from bayesreco.models.least_squares.temporal import Temporal
+    from bayesreco.models.least_squares.wls import WLS
     from bayesreco.models.mcmc import PyMC
     from bayesreco.models.single_level.top_down import BottomUp, MiddleOut, TopDown
     from bayesreco.pipeline.forecast import forecast
@@ -49,7 +51,9 @@ _EXPORTS = {
     "models.composite.iterative": ("Iterative",),
     "models.composite.level_conditional": ("CCC", "LCC"),
     "models.mcmc": ("PyMC",),
-    "models.least_squares.mint": ("OLS", "WLS", "MinT"),
+    "models.least_squares.mint": ("MinT",),
+    "models.least_squares.ols": ("OLS",),
+    "models.least_squares.wls": ("WLS",),
     "models.single_level.top_down": ("BottomUp", "MiddleOut", "TopDown"),
     "models.least_squares.student_t": ("BayesT",),
     "models.least_squares.temporal": ("Temporal",),

@@ -24,7 +24,7 @@ _MOVED: dict[str, dict[str, str | None]] = {
     "models.student_t": {"BayesT": None},
     "models.blend": {"Blend": None},
     "models.temporal": {"Temporal": None},
-    "models.least_squares": {"LeastSquares": "models.least_squares.base"},
+    "models.least_squares": {"LeastSquares": "models.least_squares.model"},
     "models.single_level": dict.fromkeys(("BottomUp", "MiddleOut", "TopDown")),
     "models.level_conditional": dict.fromkeys(("CCC", "LCC")),
     "models.two_step": {"TwoStep": None},

@@ -1,7 +1,7 @@
 """Covariance as a type, and its estimators: the `W` of the update."""
 
-from bayesreco.covariance.base import Covariance
 from bayesreco.covariance.block import Block
+from bayesreco.covariance.covariance import Covariance
 from bayesreco.covariance.dense import Dense
 from bayesreco.covariance.diagonal import Diagonal
 from bayesreco.covariance.low_rank import LowRank

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints, as_index
 from bayesreco.core.errors import InputError
-from bayesreco.covariance.base import Covariance
+from bayesreco.covariance.covariance import Covariance
 
 
 class Block(Covariance):

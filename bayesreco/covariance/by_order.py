@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesreco.core.arrays import Floats
-from bayesreco.covariance.base import Covariance
 from bayesreco.covariance.block import Block
+from bayesreco.covariance.covariance import Covariance
 
 
 class ByOrder(Block):

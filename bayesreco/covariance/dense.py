@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from bayesreco.core.arrays import Floats, Ints, all_finite
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import check_size
-from bayesreco.covariance.base import Covariance
+from bayesreco.covariance.covariance import Covariance
 from bayesreco.covariance.diagonal import unlabelled
 
 # A series counts as determined by others when less than this share of its variance is left.

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints, all_finite, as_floats, is_frame
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.covariance.base import Covariance, nonzero
+from bayesreco.covariance.covariance import Covariance, nonzero
 
 
 class Diagonal(Covariance):

@@ -7,7 +7,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.covariance import shrinkage
-from bayesreco.covariance.base import Covariance
+from bayesreco.covariance.covariance import Covariance
 from bayesreco.covariance.residuals import MIN_INTENSITY, Residuals
 
 

@@ -9,7 +9,7 @@ from scipy import linalg
 from bayesreco.core.arrays import Floats, Ints, all_finite
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.core.errors import InputError
-from bayesreco.covariance.base import Constraints, Covariance, nonzero
+from bayesreco.covariance.covariance import Constraints, Covariance, nonzero
 from bayesreco.covariance.dense import Dense
 from bayesreco.covariance.diagonal import check_variances, unlabelled
 

@@ -14,7 +14,7 @@ from bayesreco.core.arrays import Floats, Ints, as_index
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.threads import in_parts
 from bayesreco.covariance import shrinkage
-from bayesreco.covariance.base import Covariance
+from bayesreco.covariance.covariance import Covariance
 from bayesreco.covariance.diagonal import Diagonal
 from bayesreco.covariance.low_rank import LowRank
 

@@ -1,6 +1,6 @@
 """Predictive distributions on arrays."""
 
-from bayesreco.distributions.base import Distribution
+from bayesreco.distributions.distribution import Distribution
 from bayesreco.distributions.draws import Draws
 from bayesreco.distributions.gaussian import Gaussian
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError
-from bayesreco.distributions.base import Distribution
+from bayesreco.distributions.distribution import Distribution
 from bayesreco.structure import Structure
 
 # Rounding must not push a quantile past a value whose cumulative probability just reaches it.

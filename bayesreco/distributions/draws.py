@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
-from bayesreco.distributions.base import Distribution
+from bayesreco.distributions.distribution import Distribution
 from bayesreco.structure import Structure
 
 Sampler = Callable[[int, np.random.Generator], Floats]

@@ -9,7 +9,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.core.threads import in_parts
-from bayesreco.distributions.base import Distribution
+from bayesreco.distributions.distribution import Distribution
 from bayesreco.distributions.noise import Noise, at_step, by_horizon
 from bayesreco.structure import Structure
 

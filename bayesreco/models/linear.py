@@ -10,7 +10,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.covariance import Covariance
 from bayesreco.distributions import Distribution, Draws, Gaussian
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.noise import Noise, by_horizon
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request
@@ -97,13 +97,3 @@ def held_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict[
         warn(message)
         diagnostics["fallbacks"] = (message,)
     return diagnostics
-
-
-def refuse_missing(request: Request, method: str, hierarchy: Structure, used: np.ndarray) -> None:
-    """Refuse `sd=inf` for a series that a method cannot do without."""
-    if request.missing is not None and request.missing[:, used].any():
-        series = hierarchy.named(used[request.missing[:, used].any(axis=0)])
-        raise InputError(
-            f"{method} needs a forecast for {first_few(series)}, whose sd is infinite. "
-            "Give one, or use a least-squares method, which infers it from the others."
-        )

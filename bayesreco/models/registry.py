@@ -12,9 +12,9 @@ CROSS_TEMPORAL = ("cs_struc", "t_struc", "bdshr", "bdsam", "Sshr", "Ssam")
 
 # Modules are named and not imported, so a method costs nothing until it is used.
 _METHODS: dict[str, tuple[str, ...]] = {
-    "ols": ("least_squares.mint", "OLS"),
-    "wls_struct": ("least_squares.mint", "WLS", "struct"),
-    "wls_var": ("least_squares.mint", "WLS", "var"),
+    "ols": ("least_squares.ols", "OLS"),
+    "wls_struct": ("least_squares.wls", "WLS", "struct"),
+    "wls_var": ("least_squares.wls", "WLS", "var"),
     "mint_sample": ("least_squares.mint", "MinT", "sample"),
     "mint_shrink": ("least_squares.mint", "MinT", "shrink"),
     "bayes_diag": ("least_squares.bayes", "Bayes", "diag"),

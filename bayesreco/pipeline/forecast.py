@@ -11,7 +11,7 @@ import numpy as np
 from bayesreco.core.arrays import Seed, make_rng
 from bayesreco.core.errors import check_choice
 from bayesreco.core.limits import MAX_DRAWS, MAX_HORIZON, check_count
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.forecasters import Forecaster, get_forecaster
 from bayesreco.models.inputs import read_constraints
 from bayesreco.models.model import Model

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.results import Forecast
 from bayesreco.results.forecast_set import ForecastSet
 from bayesreco.tables.cutoffs import Origin, split_by_cutoff

@@ -20,7 +20,7 @@ from bayesreco.core.arrays import (
 )
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
-from bayesreco.distributions.base import Distribution, merge_diagnostics
+from bayesreco.distributions.distribution import Distribution, merge_diagnostics
 from bayesreco.results.diagnostics import Diagnostics
 from bayesreco.tables.hierarchy import Hierarchy
 

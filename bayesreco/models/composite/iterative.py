@@ -15,9 +15,9 @@ from bayesreco.core.arguments import check_positive
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import ConvergenceError, InputError, check_choice
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.models.composite.heuristic import DIRECTIONS, Heuristic, fit_steps
-from bayesreco.models.composite.staged import Staged, StagedMap
-from bayesreco.models.composite.steps import NonNegativeStep
+from bayesreco.models.composite.cross_temporal import DIRECTIONS, Heuristic, fit_steps
+from bayesreco.models.composite.one_dimension import NonNegativeStep
+from bayesreco.models.composite.reconciler import Staged, StagedMap
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request, Training
 

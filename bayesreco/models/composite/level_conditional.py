@@ -17,15 +17,15 @@ from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Distribution
-from bayesreco.models.composite.staged import Staged, StagedMap
+from bayesreco.models.composite.reconciler import Staged, StagedMap
 from bayesreco.models.constraints.constrain import constrain
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.mint import require_bottom
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.linear import held_series
 from bayesreco.models.model import Model
 from bayesreco.models.options import pick_levels
 from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.models.refusals import require_bottom
 from bayesreco.structure import Structure
 from bayesreco.update import build_update
 

@@ -11,9 +11,9 @@ import numpy as np
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Floats, batches
 from bayesreco.core.errors import InputError, check_choice
-from bayesreco.models.composite.heuristic import DIRECTIONS, Heuristic, fit_steps
-from bayesreco.models.composite.staged import Staged, StagedMap
-from bayesreco.models.composite.steps import NonNegativeStep
+from bayesreco.models.composite.cross_temporal import DIRECTIONS, Heuristic, fit_steps
+from bayesreco.models.composite.one_dimension import NonNegativeStep
+from bayesreco.models.composite.reconciler import Staged, StagedMap
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Training
 

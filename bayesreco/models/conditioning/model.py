@@ -12,8 +12,8 @@ from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.distributions import Distribution
-from bayesreco.distributions.base import merge_diagnostics
 from bayesreco.distributions.counts import Counts
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.conditioning.evidence import Evidence
 from bayesreco.models.conditioning.exact import Exact
 from bayesreco.models.conditioning.gaussian import closed_form, is_gaussian
@@ -23,11 +23,11 @@ from bayesreco.models.conditioning.report import report
 from bayesreco.models.conditioning.sampled import Sampled
 from bayesreco.models.conditioning.table import TooWideError
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.mint import require_bottom
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.marginals import MarginalGrid, Normal, marginals_of, read_marginals
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.models.refusals import require_bottom
 from bayesreco.structure import Structure
 
 _TOO_WIDE = "the counts span too many values to convolve"

@@ -7,21 +7,11 @@ from functools import partial
 import numpy as np
 
 from bayesreco.core.arrays import Floats, make_rng
-from bayesreco.core.errors import InputError
 from bayesreco.distributions import Distribution
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.constraints.constrain import constrain, from_sampler
 from bayesreco.models.reconciler import Request
 from bayesreco.update import LinearMap
-
-
-def refuse_samples(request: Request, method: str) -> None:
-    """Refuse a user's draws, which would leave nothing of the method but its point."""
-    if request.samples is not None:
-        raise InputError(
-            f"{method} makes its own distribution, so it takes no samples. Leave them out, or "
-            "reconcile them with 'mint_shrink'."
-        )
 
 
 def within_bounds(free: Distribution, request: Request, maps: Sequence[LinearMap]) -> Distribution:

@@ -17,7 +17,7 @@ from bayesreco.core.limits import check_size
 from bayesreco.core.threads import in_parts
 from bayesreco.covariance import Covariance, Diagonal
 from bayesreco.distributions import Distribution, Draws, Gaussian
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.draws import Sampler
 from bayesreco.distributions.noise import Noise, at_step
 from bayesreco.models.constraints.then_fixed import ThenFixed

@@ -14,9 +14,9 @@ from bayesreco.core.errors import InputError, check_choice
 from bayesreco.covariance import Block, Covariance
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
-from bayesreco.models.least_squares.mint import require_bottom
+from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
 from bayesreco.models.reconciler import Reconciler, Training
+from bayesreco.models.refusals import require_bottom
 
 # From a block's name and residuals to its correlation, and the figures to report about it.
 Estimator = Callable[[str, Residuals], tuple[Covariance, dict[str, Any]]]

@@ -1,7 +1,4 @@
-"""OLS, WLS and MinT (Hyndman et al., 2011 and 2016; Wickramasuriya et al., 2019).
-
-Each reports `M Σ M'`, the covariance of its own errors, whatever `W` its gain came from.
-"""
+"""Minimum-trace reconciliation (Wickramasuriya, Athanasopoulos and Hyndman, 2019)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,59 +9,12 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints, is_frame
 from bayesreco.core.errors import InputError, check_choice
-from bayesreco.covariance import Covariance, Diagonal
-from bayesreco.models.error_model.base_errors import BaseErrors, first_variances
-from bayesreco.models.least_squares.base import LeastSquares
+from bayesreco.covariance import Covariance
+from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.models.least_squares.model import LeastSquares
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
-from bayesreco.models.reconciler import Reconciler, Training
+from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
-
-
-@dataclass(frozen=True)
-class OLS(LeastSquares):
-    """The orthogonal projection: `W = I`."""
-
-    @property
-    def name(self) -> str:
-        return "ols"
-
-    def weights(
-        self, training: Training, errors: BaseErrors, sd: Floats | None
-    ) -> Sequence[Covariance]:
-        return [Diagonal.unchecked(np.ones(training.hierarchy.n_series))]
-
-
-@dataclass(frozen=True)
-class WLS(LeastSquares):
-    """A diagonal `W`.
-
-    Args:
-        scaling: `"struct"` for the number of bottom series under each series; `"var"` for the
-            residual variances or, without residuals, the first horizon's `sd` squared.
-    """
-
-    scaling: str = "struct"
-
-    def __post_init__(self) -> None:
-        check_choice("scaling", self.scaling, ("struct", "var"))
-
-    @property
-    def name(self) -> str:
-        return f"wls_{self.scaling}"
-
-    def reads_sd(self, errors: BaseErrors) -> bool:
-        return self.scaling == "var" and errors.variances is None
-
-    def weights(
-        self, training: Training, errors: BaseErrors, sd: Floats | None
-    ) -> Sequence[Covariance]:
-        if self.scaling == "struct":
-            require_bottom(training.hierarchy, self.name)
-            return [Diagonal.unchecked(training.hierarchy.leaf_counts)]
-        if sd is not None:
-            return [Diagonal.unchecked(first_variances(sd))]
-        self.needs("residuals or sd", errors)
-        return [Diagonal.unchecked(np.asarray(errors.variances))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,15 +57,6 @@ class MinT(LeastSquares):
     def estimate(self, training: Training) -> BaseErrors:
         return BaseErrors.estimate(training, shrink=self.name != "mint_sample")
 
-    def prepare(self, training: Training) -> Reconciler:
-        hierarchy, residuals = training.hierarchy, training.residuals
-        small = hierarchy.n_series <= 64 and hierarchy.n_upper and training.solver == "auto"
-        if small and residuals is not None and self.name == "mint_shrink":
-            from bayesreco.models.small import SmallShrinkage
-
-            return SmallShrinkage(self, training, residuals)
-        return super().prepare(training)
-
     def reports_posterior(self, errors: BaseErrors, sd: Floats | None) -> bool:
         return bool(self._own) and errors.variances is None and sd is None
 
@@ -153,12 +94,3 @@ class MinT(LeastSquares):
 
 def _is_matrix(value: Any) -> bool:
     return is_frame(value) or np.ndim(value) == 2
-
-
-def require_bottom(hierarchy: Structure, method: str) -> None:
-    """Refuse a method whose result would depend on an arbitrary choice of free series."""
-    if not hierarchy.natural_bottom:
-        raise InputError(
-            f"{method} needs bottom series, and these constraints do not single out any. Use "
-            "'ols', 'wls_var' or 'mint_shrink', or name them with Hierarchy.from_matrix."
-        )

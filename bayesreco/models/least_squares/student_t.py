@@ -19,15 +19,16 @@ from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance, Dense, LowRank
 from bayesreco.distributions import Distribution, Gaussian
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.noise import at_step
 from bayesreco.distributions.student_t import StudentT
-from bayesreco.models.constraints.bounded import refuse_samples, within_bounds
+from bayesreco.models.constraints.bounded import within_bounds
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
+from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.models.refusals import refuse_samples
 from bayesreco.structure import Structure
 from bayesreco.update import LinearMap, Projection
 

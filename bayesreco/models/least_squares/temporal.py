@@ -15,9 +15,9 @@ from bayesreco.covariance.residuals import Residuals
 from bayesreco.covariance.temporal import CycleResiduals
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.error_model.cycle_errors import CycleErrors
-from bayesreco.models.least_squares.base import LeastSquares, LeastSquaresReconciler
-from bayesreco.models.least_squares.mint import require_bottom
+from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
 from bayesreco.models.reconciler import Reconciler, Training
+from bayesreco.models.refusals import require_bottom
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_of
 from bayesreco.update import Projection

@@ -2,7 +2,7 @@
 
 At each horizon: `region` finds the coherent points that the constraints allow, `target` puts the
 base forecasts' density on them, `approximation` fits a Gaussian to that, `coordinates` and `graph`
-write the PyMC model in that Gaussian's terms, and `steps` samples it.
+write the PyMC model in that Gaussian's terms, and `step_methods` samples it.
 """
 
 from bayesreco.models.mcmc.model import PyMC

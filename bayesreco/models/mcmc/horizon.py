@@ -16,7 +16,7 @@ from bayesreco.models.mcmc.approximation import Approximation, approximate
 from bayesreco.models.mcmc.coordinates import best_coordinates
 from bayesreco.models.mcmc.graph import build_model
 from bayesreco.models.mcmc.moves import Walk
-from bayesreco.models.mcmc.steps import CountStep, Evaluate, Point, WalledNUTS
+from bayesreco.models.mcmc.step_methods import CountStep, Evaluate, Point, WalledNUTS
 from bayesreco.models.mcmc.target import Target
 
 _REPAIRS = 200

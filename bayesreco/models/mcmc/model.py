@@ -14,7 +14,7 @@ from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.limits import MAX_DRAWS, check_count
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Distribution, Gaussian
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.noise import at_step
 from bayesreco.models.error_model.base_errors import NARROW_OVER_TIME, BaseErrors
 from bayesreco.models.least_squares.bayes import Bayes, BayesRule

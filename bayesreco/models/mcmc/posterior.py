@@ -9,8 +9,8 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Seed, make_rng
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
-from bayesreco.distributions.base import merge_diagnostics
 from bayesreco.distributions.chains import STATISTICS, Chains, complaints, convergence
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.mcmc.families import family_of
 from bayesreco.models.mcmc.horizon import Horizon
 from bayesreco.models.mcmc.target import Target

@@ -15,10 +15,10 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.models import inputs
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.mint import require_bottom
-from bayesreco.models.linear import LinearReconciler, refuse_missing
+from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.models.refusals import refuse_missing, require_bottom
 from bayesreco.models.single_level.proportions import HISTORICAL, Split
 from bayesreco.structure import Structure
 from bayesreco.update import LinearMap

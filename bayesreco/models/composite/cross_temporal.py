@@ -7,10 +7,10 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.models.composite.steps import Step, TemporalStep
-from bayesreco.models.least_squares.base import LeastSquares
+from bayesreco.models.composite.one_dimension import Step, TemporalStep
 from bayesreco.models.least_squares.bayes import BayesRule
-from bayesreco.models.least_squares.mint import WLS
+from bayesreco.models.least_squares.model import LeastSquares
+from bayesreco.models.least_squares.wls import WLS
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Request, Training

@@ -11,11 +11,12 @@ from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import first_few, warn
 from bayesreco.distributions import Distribution
-from bayesreco.distributions.base import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.linear import LinearReconciler, refuse_missing
+from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.probes import PROBES, is_large, probed_variance
 from bayesreco.models.reconciler import Request
+from bayesreco.models.refusals import refuse_missing
 from bayesreco.update import LinearMap
 
 

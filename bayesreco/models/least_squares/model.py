@@ -1,4 +1,8 @@
-"""The methods that are the update itself. Each is a choice of `W`, and nothing more."""
+"""The methods that are the update itself. Each is a choice of `W`, and nothing more.
+
+Unless it reports the posterior, each reports `M Σ M'`, the covariance of its own errors, whatever
+`W` its gain came from.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence

@@ -1,0 +1,47 @@
+"""Weighted least squares (Hyndman, Lee and Wang, 2016)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import check_choice
+from bayesreco.covariance import Covariance, Diagonal
+from bayesreco.models.error_model.base_errors import BaseErrors, first_variances
+from bayesreco.models.least_squares.model import LeastSquares
+from bayesreco.models.reconciler import Training
+from bayesreco.models.refusals import require_bottom
+
+
+@dataclass(frozen=True)
+class WLS(LeastSquares):
+    """A diagonal `W`.
+
+    Args:
+        scaling: `"struct"` for the number of bottom series under each series; `"var"` for the
+            residual variances or, without residuals, the first horizon's `sd` squared.
+    """
+
+    scaling: str = "struct"
+
+    def __post_init__(self) -> None:
+        check_choice("scaling", self.scaling, ("struct", "var"))
+
+    @property
+    def name(self) -> str:
+        return f"wls_{self.scaling}"
+
+    def reads_sd(self, errors: BaseErrors) -> bool:
+        return self.scaling == "var" and errors.variances is None
+
+    def weights(
+        self, training: Training, errors: BaseErrors, sd: Floats | None
+    ) -> Sequence[Covariance]:
+        if self.scaling == "struct":
+            require_bottom(training.hierarchy, self.name)
+            return [Diagonal.unchecked(training.hierarchy.leaf_counts)]
+        if sd is not None:
+            return [Diagonal.unchecked(first_variances(sd))]
+        self.needs("residuals or sd", errors)
+        return [Diagonal.unchecked(np.asarray(errors.variances))]

@@ -1,0 +1,34 @@
+"""Refusals that several methods share."""
+
+from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.models.reconciler import Request
+from bayesreco.structure import Structure
+
+
+def require_bottom(hierarchy: Structure, method: str) -> None:
+    """Refuse a method whose result would depend on an arbitrary choice of free series."""
+    if not hierarchy.natural_bottom:
+        raise InputError(
+            f"{method} needs bottom series, and these constraints do not single out any. Use "
+            "'ols', 'wls_var' or 'mint_shrink', or name them with Hierarchy.from_matrix."
+        )
+
+
+def refuse_missing(request: Request, method: str, hierarchy: Structure, used: Ints) -> None:
+    """Refuse `sd=inf` for a series that a method cannot do without."""
+    if request.missing is not None and request.missing[:, used].any():
+        series = hierarchy.named(used[request.missing[:, used].any(axis=0)])
+        raise InputError(
+            f"{method} needs a forecast for {first_few(series)}, whose sd is infinite. "
+            "Give one, or use a least-squares method, which infers it from the others."
+        )
+
+
+def refuse_samples(request: Request, method: str) -> None:
+    """Refuse a user's draws, which would leave nothing of the method but its point."""
+    if request.samples is not None:
+        raise InputError(
+            f"{method} makes its own distribution, so it takes no samples. Leave them out, or "
+            "reconcile them with 'mint_shrink'."
+        )
