@@ -1,0 +1,16 @@
+"""Released commands and flags are still there, and are read as they were."""
+
+from tests.release.commands import describe_all
+from tests.release.recordings import each_entry
+
+
+@each_entry("commands.json")
+def test_a_released_flag_is_kept(name, released):
+    current = describe_all()[name]
+    for aspect in ("action", "nargs", "default", "const"):
+        assert current[aspect] == released[aspect], aspect
+    assert current["required"] <= released["required"]
+    assert set(current["also"]) >= set(released["also"])
+    if current["choices"] is not None:
+        assert released["choices"] is not None, "it took any value"
+        assert set(current["choices"]) >= set(released["choices"])

@@ -1,0 +1,31 @@
+"""Every named method gives the numbers that it was released with, and at least its diagnostics."""
+
+import numpy as np
+import pytest
+
+from tests.release import fingerprints
+from tests.release.cases import CASES, observe
+from tests.release.recordings import each_entry
+
+
+@each_entry("numbers.json.gz")
+def test_released_numbers_are_kept(name, released):
+    arrays, diagnostics = observe(CASES[name])
+    differences = {
+        part: fingerprints.difference(fingerprint, arrays[part][0](), tolerance)
+        for part, (tolerance, fingerprint) in released["arrays"].items()
+    }
+    assert {part: how for part, how in differences.items() if how} == {}
+    assert set(released["diagnostics"]) - set(diagnostics) == set()
+    assert diagnostics.get("method") == released["method"]
+
+
+@pytest.mark.parametrize("tolerance", [1e-9, 1e-6, 1e-2])
+def test_a_fingerprint_notices_a_change_in_any_one_value(tolerance, rng):
+    values = rng.normal(size=(4, 30))
+    released = fingerprints.take(values, tolerance)
+    assert fingerprints.difference(released, values * (1 + tolerance / 100), tolerance) is None
+    for step in np.eye(values.size).reshape(-1, *values.shape):
+        assert fingerprints.difference(released, values + 2 * tolerance * step, tolerance)
+    for other in (values.T, values[::-1], np.where(values > 1, np.nan, values)):
+        assert fingerprints.difference(released, other, tolerance)
