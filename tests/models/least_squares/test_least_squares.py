@@ -75,7 +75,7 @@ def test_shrinkage_on_few_series(name, times, rng):
 
 @pytest.mark.parametrize("method", ["bayes_diag", "bayes_shrink", "mint_shrink"])
 def test_r_bayesrecon(method):
-    reference = json.loads((Path(__file__).parents[1] / "reference" / "bayes.json").read_text())
+    reference = json.loads((Path(__file__).parents[2] / "reference" / "bayes.json").read_text())
     given, expected = reference["inputs"], reference["expect"][method]
     errors = {"sd": given["sd"]} if method == "bayes_diag" else {"residuals": given["residuals"]}
     fc = br.reconcile(given["base"], br.Hierarchy.from_matrix(given["A"]), method, **errors)

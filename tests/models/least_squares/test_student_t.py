@@ -38,7 +38,7 @@ def data(rng):
 
 @pytest.mark.parametrize("form", [np.asarray, np.diag, lambda m: br.Diagonal(np.diag(m))])
 def test_matches_r(form):
-    reference = json.loads((Path(__file__).parents[1] / "reference" / "bayes.json").read_text())
+    reference = json.loads((Path(__file__).parents[2] / "reference" / "bayes.json").read_text())
     given, expected = reference["inputs"], reference["expect"]["bayes_t"]
     model = br.BayesT(prior_scale=form(np.array(given["prior_Psi"])), prior_df=given["prior_nu"])
     h = br.Hierarchy.from_matrix(given["A"])
