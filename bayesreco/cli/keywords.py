@@ -7,9 +7,10 @@ from typing import Any
 
 from bayesreco.cli.flags import number_or_text
 from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.labels import text_of
 from bayesreco.models.registry import METHODS
 from bayesreco.models.single_level.top_down import MiddleOut, TopDown
-from bayesreco.tables.columns import first_column, text_of
+from bayesreco.tables.columns import first_column
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import ReadOptions
 from bayesreco.tables.read import read_table

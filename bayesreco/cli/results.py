@@ -7,8 +7,8 @@ from typing import Any
 from bayesreco.cli import files
 from bayesreco.cli.console import Console, number
 from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.labels import text_of
 from bayesreco.results import Forecast
-from bayesreco.tables.columns import text_of
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.write import check_writable
 

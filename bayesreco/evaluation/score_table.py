@@ -7,8 +7,9 @@ import pandas as pd
 
 from bayesreco.core.arguments import as_list
 from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.labels import fold, text_of
 from bayesreco.evaluation.levels import ALL
-from bayesreco.tables.columns import find_column, fold, match_column, text_of
+from bayesreco.tables.columns import find_column, match_column
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.read import open_table
 

@@ -4,9 +4,9 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 from bayesreco.core.errors import did_you_mean, first_few
+from bayesreco.core.labels import text_of
 from bayesreco.results.forecast import Forecast
 from bayesreco.results.frames import to_frame
-from bayesreco.tables.columns import text_of
 
 
 class ForecastSet(Mapping[Hashable, Forecast]):

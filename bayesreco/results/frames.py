@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.labels import text_of
 from bayesreco.results.forecast import Forecast
 from bayesreco.structure.keys import TOP
-from bayesreco.tables.columns import text_of
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.write import column_to_arrow

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from bayesreco.core.arrays import Ints, as_floats, is_frame
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.labels import Matcher
 from bayesreco.structure.blueprint import Blueprint, Levels
-from bayesreco.structure.lookup import find
 
 
 def from_matrix(
@@ -86,10 +86,9 @@ def _numbered(counts: dict[str, int]) -> list[str]:
 def _check_levels(levels: Mapping[str, Iterable[Any]], names: list[str]) -> Levels:
     if not isinstance(levels, Mapping) or not levels:
         raise InputError("levels must map each level's name to its series' names or positions.")
-    index = {name: i for i, name in enumerate(names)}
+    matcher = Matcher(names)
     found = {
-        str(level): find(f"levels[{level!r}]", series, lambda: index, len(names))
-        for level, series in levels.items()
+        str(level): matcher.select(f"levels[{level!r}]", series) for level, series in levels.items()
     }
     counts = np.bincount(np.concatenate(list(found.values())), minlength=len(names))
     if (counts != 1).any():

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from bayesreco.core.arrays import Bools, Floats, Ints, as_floats, as_index, read_only
 from bayesreco.core.errors import InputError
-from bayesreco.structure import lookup, matrix, recognise, temporal
+from bayesreco.core.labels import Matcher
+from bayesreco.structure import matrix, recognise, temporal
 from bayesreco.structure.blueprint import Blueprint, Keys, Levels
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ class Structure:
 
     def positions(self, series: Any, *, argument: str = "series") -> Ints:
         """Return the positions of series given by name or position. Errors blame `argument`."""
-        return lookup.find(argument, series, lambda: self._index, self.n_series)
+        return self.matcher.select(argument, series)
 
     def summing_matrix(self) -> sparse.csr_array:
         """Return the sparse `S` of `y = S @ bottom`."""
@@ -117,6 +118,11 @@ class Structure:
         from bayesreco.structure.local import LocalConstraints
 
         return LocalConstraints.of(self.matrix, self.upper, self.bottom)
+
+    @cached_property
+    def matcher(self) -> Matcher:
+        """Finds labels among the names."""
+        return Matcher(self.names)
 
     @cached_property
     def bottom_index(self) -> slice | Ints:
@@ -162,10 +168,6 @@ class Structure:
     def _moved_levels(self, moved: Ints) -> Levels:
         levels = {name: moved[at][moved[at] >= 0] for name, at in self.levels.items()}
         return {name: positions for name, positions in levels.items() if len(positions)}
-
-    @cached_property
-    def _index(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.names)}
 
     def _values(self, argument: str, values: Any, positions: Ints) -> Floats:
         array = as_floats(argument, values)

@@ -1,6 +1,5 @@
 """Find a column by its name, and turn a column of labels into codes."""
 
-import datetime as dt
 import re
 import unicodedata
 from collections import defaultdict
@@ -13,29 +12,13 @@ from numpy.typing import NDArray
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
+from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.options import option
 
 Columns = list[Hashable]
 KeyColumns = list[NDArray[Any]]  # an array for each key, or one of names, with an entry per series
 
 SERIES_COLUMNS = ("unique id", "series", "series id", "id", "name", "node", "variable")
-
-
-def text_of(cell: Any) -> str:
-    """Write a cell as a text file would hold it: 7.0 is "7", midnight is a date, null is ""."""
-    if isinstance(cell, str):
-        return cell
-    if cell is None or cell is pd.NA or cell != cell:
-        return ""
-    if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        return str(int(cell))
-    return str(cell).removesuffix(" 00:00:00") if isinstance(cell, dt.datetime) else str(cell)
-
-
-def fold(name: object) -> str:
-    """Reduce a name to what is left without case, stray spaces and the forms of Unicode."""
-    text = unicodedata.normalize("NFKC", text_of(name)).casefold()
-    return " ".join(text.replace("_", " ").split())
 
 
 def is_row_numbers(frame: pd.DataFrame, column: Hashable) -> bool:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, warn
-from bayesreco.tables.columns import text_of
+from bayesreco.core.labels import text_of
 from bayesreco.tables.options import option
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n"}

@@ -18,7 +18,7 @@ import pyarrow.csv
 
 from bayesreco.core.atomic import atomic_write, check_destination
 from bayesreco.core.errors import InputError
-from bayesreco.tables.columns import text_of
+from bayesreco.core.labels import text_of
 
 _DELIMITERS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
 _FORMULA = r"^(\s*[-=+@]|[\t\r])"

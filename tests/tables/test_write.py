@@ -10,7 +10,7 @@ import pytest
 
 from bayesreco import InputError
 from bayesreco.core.atomic import atomic_write
-from bayesreco.tables.columns import text_of
+from bayesreco.core.labels import text_of
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.read import read_table
 from bayesreco.tables.write import check_writable, write_table

@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import combine, factorize, text_of
+from bayesreco.core.labels import text_of
+from bayesreco.tables.columns import combine, factorize
 from bayesreco.tables.forecasts.identify import find_series
 from bayesreco.tables.forecasts.roles import Table
 from bayesreco.tables.hierarchy import Hierarchy

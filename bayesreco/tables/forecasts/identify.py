@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
-from bayesreco.tables.columns import combine, fold, text_of, unknown_to_ignore, warn_of_look_alikes
+from bayesreco.core.labels import fold, text_of
+from bayesreco.tables.columns import combine, unknown_to_ignore, warn_of_look_alikes
 from bayesreco.tables.forecasts.roles import Table
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import SeriesOptions, option
@@ -30,7 +31,7 @@ def find_series(table: Table, hierarchy: Hierarchy) -> Ints:
     if table.keys:
         positions = matching.find_keys(labels, known)
     else:
-        positions = matching.find_labels(list(map(text_of, labels[0])), known.names)
+        positions = known.matcher.find(labels[0])
     ignored = _ignored(table)
     if (extra := (positions < 0) & ~ignored).any():
         raise _unknown(table, known, np.flatnonzero(extra), positions)

@@ -8,15 +8,8 @@ from scipy.special import ndtri
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import (
-    Columns,
-    find_column,
-    first_column,
-    fold,
-    match_column,
-    rows_of,
-    text_of,
-)
+from bayesreco.core.labels import fold, text_of
+from bayesreco.tables.columns import Columns, find_column, first_column, match_column, rows_of
 from bayesreco.tables.forecasts.roles import Table
 from bayesreco.tables.numbers import is_numeric, to_numbers
 from bayesreco.tables.options import option

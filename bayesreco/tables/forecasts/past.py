@@ -6,8 +6,8 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
+from bayesreco.core.labels import fold
 from bayesreco.structure.cycles import of_order
-from bayesreco.tables.columns import fold
 from bayesreco.tables.forecasts import measures
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import text_of
+from bayesreco.core.labels import text_of
 from bayesreco.tables.forecasts import measures, past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array

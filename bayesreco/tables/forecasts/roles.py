@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.labels import fold, text_of
 from bayesreco.structure.formula import parse
 from bayesreco.tables.columns import (
     SERIES_COLUMNS,
@@ -18,13 +19,11 @@ from bayesreco.tables.columns import (
     factorize,
     find_column,
     first_column,
-    fold,
     is_row_numbers,
     keys_of_columns,
     match_column,
     objects,
     series_of_rows,
-    text_of,
 )
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import is_numeric

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import text_of
+from bayesreco.core.labels import text_of
 from bayesreco.tables.numbers import has_number
 from bayesreco.tables.options import option
 

@@ -9,16 +9,15 @@ from typing import Any
 import pandas as pd
 
 from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.labels import fold, text_of
 from bayesreco.structure.formula import parse
 from bayesreco.tables.columns import (
     SERIES_COLUMNS,
     Columns,
     factorize,
     find_column,
-    fold,
     is_row_numbers,
     match_column,
-    text_of,
 )
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import has_number, is_numeric

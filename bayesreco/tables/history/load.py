@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few
-from bayesreco.tables.columns import text_of, warn_of_look_alikes
+from bayesreco.core.labels import text_of
+from bayesreco.tables.columns import warn_of_look_alikes
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history.gaps import complete
 from bayesreco.tables.history.layout import Layout, find_layout
@@ -148,7 +149,7 @@ def _find_in(
             matching.without_total_marks(series.labels, options.total_label)[1], hierarchy
         )
     else:
-        positions = matching.find_labels(names, hierarchy.names)
+        positions = hierarchy.matcher.find(names)
     extra = [name for name, position in zip(names, positions, strict=True) if position < 0]
     if missing := hierarchy.named(np.setdiff1d(hierarchy.bottom, positions)):
         others = extra or [text_of(column) for column in layout.unused]

@@ -8,13 +8,7 @@ import pandas as pd
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import check_size
-from bayesreco.tables.columns import (
-    combine,
-    factorize,
-    keys_of_columns,
-    objects,
-    series_of_rows,
-)
+from bayesreco.tables.columns import combine, factorize, keys_of_columns, objects, series_of_rows
 from bayesreco.tables.history.layout import Layout
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import HistoryOptions, option

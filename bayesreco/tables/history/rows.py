@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import InputError, warn
-from bayesreco.tables.columns import factorize, fold, match_column, text_of, unknown_to_ignore
+from bayesreco.core.labels import fold, text_of
+from bayesreco.tables.columns import factorize, match_column, unknown_to_ignore
 from bayesreco.tables.history.layout import Layout
 from bayesreco.tables.options import HistoryOptions, option
 from bayesreco.tables.series.totals import is_total_mark, is_total_word

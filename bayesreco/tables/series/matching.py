@@ -3,7 +3,6 @@
 Positions say where each series of the table is in the hierarchy; -1 is nowhere.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,9 +13,10 @@ from scipy import sparse
 
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.labels import Matcher, text_of
 from bayesreco.structure.formula import Formula, parse
 from bayesreco.structure.keys import distinct
-from bayesreco.tables.columns import KeyColumns, combine, fold, natural_order, text_of
+from bayesreco.tables.columns import KeyColumns, combine, natural_order
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.series.totals import is_total_mark
@@ -147,16 +147,4 @@ def find_keys(labels: KeyColumns, hierarchy: Hierarchy) -> Ints:
     def spell(columns: Any) -> list[str]:
         return ["\0|".join(map(text_of, keys)) for keys in zip(*columns, strict=True)]
 
-    return find_labels(spell(labels), spell(hierarchy.keys.values()))
-
-
-def find_labels(labels: list[str], known: list[str]) -> Ints:
-    """Look labels up exactly or, failing that, despite case and stray spaces."""
-    exact = {name: position for position, name in enumerate(known)}
-    found = np.array([exact.get(label, -1) for label in labels], dtype=np.int64)
-    if (found < 0).any():
-        folded = list(map(fold, known))
-        counts = Counter(folded)
-        loose = {name: position for position, name in enumerate(folded) if counts[name] == 1}
-        found[found < 0] = [loose.get(fold(labels[i]), -1) for i in np.flatnonzero(found < 0)]
-    return found
+    return Matcher(spell(hierarchy.keys.values())).find(spell(labels))

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import is_row_numbers, text_of
+from bayesreco.core.labels import text_of
+from bayesreco.tables.columns import is_row_numbers
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import to_numbers
 

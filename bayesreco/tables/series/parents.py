@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayesreco.core.arrays import is_frame
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import first_column, rows_of, text_of, warn_of_look_alikes
+from bayesreco.core.labels import text_of
+from bayesreco.tables.columns import first_column, rows_of, warn_of_look_alikes
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import TEXT_SUFFIXES, ReadOptions

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.labels import fold
 from bayesreco.structure.formula import parse
-from bayesreco.tables.columns import KeyColumns, fold, objects
+from bayesreco.tables.columns import KeyColumns, objects
 from bayesreco.tables.options import option
 
 _WIDTHS = re.compile(r"(?:[^,:=]+[:=])? *\d+(?: *,(?:[^,:=]+[:=])? *\d+)*")

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints, batches
 from bayesreco.core.errors import InputError, warn
-from bayesreco.tables.columns import fold
+from bayesreco.core.labels import fold
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Timeline

@@ -12,7 +12,8 @@ import pandas as pd
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError
-from bayesreco.tables.columns import factorize, rows_of, text_of
+from bayesreco.core.labels import text_of
+from bayesreco.tables.columns import factorize, rows_of
 from bayesreco.tables.options import option
 from bayesreco.tables.times import frequency as fq
 from bayesreco.tables.times.spellings import Reading, has_day_or_month_first, read_time

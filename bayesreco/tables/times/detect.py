@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import combine, factorize, find_column, fold, match_column, text_of
+from bayesreco.core.labels import fold, text_of
+from bayesreco.tables.columns import combine, factorize, find_column, match_column
 from bayesreco.tables.options import option
 from bayesreco.tables.times.spellings import month_number, read_time
 

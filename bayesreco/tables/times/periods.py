@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.tables.columns import text_of
+from bayesreco.core.labels import text_of
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.dates import Times, distinct_times, read_times
 from bayesreco.tables.times.frequency import to_ticks

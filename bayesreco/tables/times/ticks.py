@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError
+from bayesreco.core.labels import text_of
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.tables.columns import text_of
 from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Form, Timeline
 from bayesreco.tables.times import frequency as fq
