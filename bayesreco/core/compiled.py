@@ -8,9 +8,12 @@ the function's own file changes, so after an upgrade it would go on calling the 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+
+from bayesreco.core.machine_code import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -18,10 +21,10 @@ Function = TypeVar("Function", bound=Callable[..., object])
 def compiled(function: Function, **options: Any) -> Function:
     """Compile on the first call, and keep the machine code on disk for later processes."""
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable folder for the cache
-        return numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # no writable folder for the cache
+        dispatcher._cache = CheckedCache(function)
+    return dispatcher
 
 
 def reordering(function: Function) -> Function:
