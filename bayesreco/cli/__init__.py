@@ -2,7 +2,7 @@
 
 `parser` and `flags` read the line, and `keywords` turns it into the library's arguments. Each
 command is a module with a `run`. `files` and `results` check and write what it makes, and `console`
-prints its messages, which `wording` puts in terms of flags.
+prints its messages, which `wording` puts in terms of flags, on the `streams`.
 """
 
 import os
@@ -10,10 +10,12 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from importlib import import_module
 
-from bayesreco.cli.console import Console, complain
+from bayesreco.cli import streams
+from bayesreco.cli.console import Console, complain, sign_off
 from bayesreco.cli.parser import parse
 from bayesreco.core.errors import ConvergenceError, InputError
 
@@ -24,6 +26,7 @@ FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    streams.hold_closed_streams()
     try:
         with _stopping_cleanly():
             _run(sys.argv[1:] if argv is None else list(argv))
@@ -35,18 +38,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return complain(str(error), FAILED)
     except MemoryError:
         return complain("Out of memory. Use fewer series, horizons or draws.", FAILED)
+    except BrokenExecutor:
+        return complain("A worker process died, perhaps for want of memory. Lower --jobs.", FAILED)
     except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr)
-        return INTERRUPTED
-    except BrokenPipeError:
-        # Whoever read the output has had enough. Python would complain again when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return sign_off("Stopped.", INTERRUPTED)
+    except BrokenPipeError:  # whoever read the output has had enough
         return PIPE_CLOSED
     except Exception as error:
         if os.environ.get("BAYESRECO_TRACEBACK"):
             raise
+        if isinstance(error, OSError):
+            return complain(f"The system refused an operation: {error}", FAILED)
         advice = "This is a fault in bayesreco. Set BAYESRECO_TRACEBACK=1 to see where."
         return complain(f"Unexpected {type(error).__name__}: {error}\n{advice}", FAILED)
+    finally:
+        streams.drain(sys.stdout)
+        streams.drain(sys.stderr)
     return 0
 
 
@@ -54,7 +61,6 @@ def _run(argv: list[str]) -> None:
     args = parse(argv)
     with Console(quiet=args.quiet, table_on_stdout=args.output == "-") as console:
         import_module(f"bayesreco.cli.{args.command}").run(args, console)
-    sys.stdout.flush()
 
 
 @contextmanager

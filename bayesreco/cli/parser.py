@@ -11,7 +11,7 @@ from argparse import (
 )
 from typing import Any, NoReturn
 
-from bayesreco.cli import flags
+from bayesreco.cli import flags, streams
 from bayesreco.cli.flags import listed, number_or_text, whole
 from bayesreco.core.errors import InputError, did_you_mean
 from bayesreco.core.version import __version__
@@ -37,6 +37,9 @@ class _Parser(ArgumentParser):
             message += "." + did_you_mean(choice[1], re.findall(r"[\w-]+", choice[2]))
         end = "" if message.endswith((".", "?")) else "."
         raise InputError(f"{message}{end} See '{self.prog} --help'.")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        streams.write(message, file)  # argparse would pass over a failure in silence
 
 
 def parse(argv: list[str]) -> Namespace:

@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write a file whole or not at all, and say plainly why something could not be written."""
 
 import os
 import shutil
@@ -34,7 +34,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     file = Path(os.path.expanduser(path))
     target = Path(os.path.realpath(file))
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
+    with writing(repr(str(path))):
         if _is_stream(file):
             with file.open("wb") as stream:
                 yield stream
@@ -47,10 +47,17 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(destination: str) -> Iterator[None]:
+    """Turn a failure to write into an `InputError`, unless the reader of a pipe merely left."""
+    try:
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from None
+        raise InputError(f"Cannot write {destination}: {error.strerror or error}.") from None
 
 
 def _is_stream(file: Path) -> bool:

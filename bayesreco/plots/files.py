@@ -1,5 +1,6 @@
 """Save a figure whole or not at all."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -38,4 +39,7 @@ def save(figure: Any, path: str | os.PathLike[str], *, dpi: int = 150) -> None:
             f"save takes a matplotlib figure, or axes of one figure; got a {type(figure).__name__}."
         )
     with atomic_write(path) as file:
-        root.savefig(file, format=suffix[1:], dpi=dpi)
+        # Drawn apart, so that a full disk is an OSError and not a half-closed document.
+        picture = io.BytesIO()
+        root.savefig(picture, format=suffix[1:], dpi=dpi)
+        file.write(picture.getvalue())

@@ -8,6 +8,8 @@ import math
 import os
 import re
 import sys
+import tempfile
+import traceback
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayesreco.core.atomic import atomic_write, check_destination
+from bayesreco.core.atomic import atomic_write, check_destination, writing
 from bayesreco.core.errors import InputError
 from bayesreco.core.labels import text_of
 
@@ -55,7 +57,7 @@ def write_table(frame: Any, path: str | os.PathLike[str], *, quote_formulas: boo
     suffix, compressed = _format(path)
     with atomic_write(path) as stream:
         if suffix == ".xlsx":
-            _write_workbook(table, stream)
+            stream.write(_workbook(table))
         elif suffix not in _DELIMITERS:
             from pyarrow import parquet
 
@@ -79,12 +81,17 @@ def _format(path: str | os.PathLike[str]) -> tuple[str, bool]:
 
 
 def _print(data: bytes) -> None:
-    sys.stdout.flush()
-    if hasattr(sys.stdout, "buffer"):
-        sys.stdout.buffer.write(data)
-    else:  # a notebook
-        sys.stdout.write(data.decode())
-    sys.stdout.flush()
+    if sys.stdout is None or sys.stdout.closed:
+        raise InputError("Cannot write to standard output: it is closed.")
+    with writing("to standard output"):
+        sys.stdout.flush()
+        if hasattr(sys.stdout, "buffer"):
+            left = memoryview(data)
+            while left:  # an unbuffered stream takes what fits, and fails only on the rest
+                left = left[sys.stdout.buffer.write(left) :]
+        else:  # a notebook
+            sys.stdout.write(data.decode())
+        sys.stdout.flush()
 
 
 def _to_arrow(frame: Any) -> pa.Table:
@@ -148,12 +155,25 @@ def _time_text(column: pa.ChunkedArray) -> pa.Array:
     return text.take(pc.index_in(column, distinct))
 
 
-def _write_workbook(table: pa.Table, stream: BinaryIO) -> None:
-    import xlsxwriter
+def _workbook(table: pa.Table) -> bytes:
+    from xlsxwriter.exceptions import FileCreateError
 
     # Built apart, so that a full disk is an OSError and not a half-closed zip archive.
     buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"constant_memory": True}) as book:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        try:
+            _write_workbook(table, buffer, scratch)
+        except FileCreateError as error:  # wraps the OSError of a scratch file
+            # Its frames hold the open archive, which must be closed before the buffer is.
+            traceback.clear_frames(error.args[0].__traceback__)
+            raise error.args[0] from None
+    return buffer.getvalue()
+
+
+def _write_workbook(table: pa.Table, stream: BinaryIO, scratch: str) -> None:
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(stream, {"constant_memory": True, "tmpdir": scratch}) as book:
         sheet = book.add_worksheet()
         bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
         sheet.freeze_panes(1, 0)
@@ -166,7 +186,6 @@ def _write_workbook(table: pa.Table, stream: BinaryIO) -> None:
         for i, row in enumerate((row for batch in rows for row in batch), 1):
             for j, cell in enumerate(row):
                 _write_cell(sheet, i, j, cell, day)
-    stream.write(buffer.getvalue())
 
 
 def _write_cell(sheet: Any, i: int, j: int, cell: Any, day: Any) -> None:
