@@ -6,37 +6,46 @@ each order to its `models`, `fallbacks` and `forms`, a list entry per series. No
 Later releases must go on reading this, and must not change how a name is computed. The names of the
 forecasters' classes and options, and of the fields of their forms, are thus part of the format.
 
-The calibration of `"auto"` is a JSON file beside the archive. A release that calibrates differently
-must give it another name.
+Two entries are optional, since release 0.1.0 did not write them: `name`, the file's own, and in
+each order `retry`, the positions of the series that a fault of the machine touched. Those are
+fitted again whenever the file is read.
+
+The calibration of `"auto"` is a JSON file beside the archive: a list of pairs of an order and its
+factors, and last (but not in 0.1.0) a checksum. A release that calibrates differently must give it
+another name.
 """
 
 import hashlib
 import inspect
+import io
 import json
 import os
 import zipfile
-import zlib
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import asdict, fields, is_dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from pickle import PicklingError
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
 import joblib
 import numpy as np
 
 from bayesreco.core.arrays import Floats
-from bayesreco.core.atomic import atomic_write, check_destination
+from bayesreco.core.atomic import atomic_write
 from bayesreco.core.errors import InputError, warn
 from bayesreco.core.version import __version__
 from bayesreco.forecasters import BaseForecasts, Forecaster
 from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.ets_model import ETSForm
+from bayesreco.forecasters.protocol import FAILED
 from bayesreco.forecasters.transformed import TransformedForm
-from bayesreco.pipeline.auto import Calibrations
-from bayesreco.pipeline.calibration import Calibration
+from bayesreco.pipeline.auto import Calibrations, order_fits
+from bayesreco.pipeline.base_forecasts import Prepared
+from bayesreco.pipeline.calibration import Calibration, expected_refits, is_possible
+from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
+from bayesreco.tables.history import History
 
 Fits = dict[int, BaseForecasts]
 
@@ -44,23 +53,44 @@ FORMAT = 1
 _ARRAYS = ("mean", "sd", "residuals")
 _FORMS: dict[str, Any] = {"ets": ETSForm, "arima": ARIMAForm, "transformed": TransformedForm}
 _PLAIN = (type(None), bool, int, float, str)
-_DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error)
+_CHECKSUM = "sha256"
+
+
+class Stored(NamedTuple):
+    """An origin's base forecasts, and whether their file says which of them to fit again."""
+
+    fits: Fits
+    lists_retries: bool
 
 
 class Cache:
-    """A folder of one forecaster's base forecasts. It may hold those of others too."""
+    """A folder of one forecaster's base forecasts. It may hold those of others too.
 
-    def __init__(self, folder: Any, forecaster: Forecaster, **settings: Any) -> None:
+    A file that cannot be read is made again, and one that cannot be written is done without. Either
+    gives a warning, and neither stops the run.
+    """
+
+    def __init__(
+        self, folder: Any, forecaster: Forecaster, structure: Hierarchy, periods: int, season: int
+    ) -> None:
         if not isinstance(folder, str | os.PathLike) or not str(folder):
             raise InputError(f"cache must be the path of a folder; got {folder!r}.")
-        self._settings = {"forecaster": _describe(forecaster), **settings}
+        self._structure, self._periods, self._warned = structure, periods, False
+        self._settings = {
+            "forecaster": _describe(forecaster),
+            "periods": periods,
+            "season": season,
+            "orders": structure.orders,
+        }
         self.folder = Path(os.path.expanduser(folder))
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
+        except (FileExistsError, NotADirectoryError) as error:
             raise InputError(
                 f"cache must be a folder, but {str(folder)!r} cannot be made one: {error.strerror}."
             ) from None
+        except OSError as error:
+            self._warn_unwritable(error)
 
     def path(self, values: Floats, chosen_on: Floats | None) -> Path:
         """Return the file for a fit to `values`, with models chosen on them or on other values."""
@@ -68,77 +98,153 @@ class Cache:
         key = json.dumps({**self._settings, "data": data}, sort_keys=True)
         return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
-
-def save(path: Path, fits: Fits) -> None:
-    """Write an origin's base forecasts, whole or not at all."""
-    orders = {
-        order: {
-            "models": fit.models,
-            "fallbacks": [fit.fallbacks.get(name) for name in fit.names],
-            "forms": _encode_all(fit.forms),
+    def save(self, path: Path, fits: Fits) -> None:
+        """Write an origin's base forecasts, whole or not at all."""
+        if all(len(fit._retry) == len(fit.names) for fit in fits.values()):
+            return
+        orders = {
+            order: {
+                "models": fit.models,
+                "fallbacks": [fit.fallbacks.get(name) for name in fit.names],
+                "forms": _encode_all(fit.forms),
+                "retry": [at for at, name in enumerate(fit.names) if name in fit._retry],
+            }
+            for order, fit in fits.items()
         }
-        for order, fit in fits.items()
-    }
-    about = json.dumps({"format": FORMAT, "bayesreco": __version__, "orders": orders})
-    arrays = {f"{part}_{k}": getattr(fit, part) for k, fit in fits.items() for part in _ARRAYS}
-    with atomic_write(path) as file:
-        np.savez(file, about=np.frombuffer(about.encode(), np.uint8), **arrays)
+        about = {"format": FORMAT, "bayesreco": __version__, "name": path.name, "orders": orders}
+        arrays = {f"{part}_{k}": getattr(fit, part) for k, fit in fits.items() for part in _ARRAYS}
+        content = io.BytesIO()
+        np.savez(content, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
+        with suppress(OSError):  # calibrations of the fits that these replace
+            for outdated in self.folder.glob(f"{path.stem}.*.json"):
+                outdated.unlink()
+        self._write(path, content.getvalue())
 
+    def load(self, path: Path, past: History) -> Stored | None:
+        """Read the base forecasts made from `past`, or return None if they must be made.
 
-def load(path: Path, names: Sequence[str]) -> Fits | None:
-    """Read an origin's base forecasts, or return None if they must be made and saved.
-
-    `forms` is empty where JSON could not hold them.
-    """
-    if path.exists():
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                about = json.loads(archive["about"].tobytes())
-                if about["format"] <= FORMAT:
-                    return {
-                        int(order): _read_order(archive, order, entries, names)
-                        for order, entries in about["orders"].items()
-                    }
-        except _DAMAGE:
-            warn(f"The cache file {str(path)!r} cannot be read, so its origin is fitted again.")
-        else:
+        `forms` is empty where JSON could not hold them.
+        """
+        if not os.path.exists(path):
+            return None
+        version = FORMAT
+        with _reading(path, "fitted") as file, zipfile.ZipFile(file) as archive:
+            about = json.loads(_read_array(archive, "about").tobytes())
+            if about["format"] <= FORMAT:
+                return self._read_fits(archive, about, path, past)
+            version = about["format"]
+        if version > FORMAT:
             raise InputError(
-                f"The cache file {str(path)!r} has format {about['format']}, and this release "
-                f"reads up to {FORMAT}. Upgrade bayesreco, or use another cache folder."
+                f"The cache file {str(path)!r} has format {version}, and this release reads up to "
+                f"{FORMAT}. Upgrade bayesreco, or use another cache folder."
             )
-    check_destination(path)
-    return None
+        return None
 
+    def save_calibrations(self, fitted: Path, calibrations: Calibrations) -> None:
+        """Write the calibration of the base forecasts in `fitted`, unless it is provisional."""
+        if any(each.provisional for each in calibrations.values()):
+            return
+        path = self._calibration_path(fitted)
+        pairs = [
+            (order, {"overall": each.overall, "scales": each.scales, "refits": each.refits})
+            for order, each in calibrations.items()
+        ]
+        self._write(path, json.dumps([*pairs, (_CHECKSUM, _checksum(path, pairs))]).encode())
 
-def calibration_path(fits: Path, hierarchy: Hierarchy) -> Path:
-    """Return the file for the calibration of some base forecasts, which depends on the levels."""
-    levels = json.dumps({name: level.tolist() for name, level in hierarchy.levels.items()})
-    return fits.with_suffix(f".{hashlib.sha256(levels.encode()).hexdigest()[:16]}.json")
+    def load_calibrations(self, fitted: Path, prepared: Prepared) -> Calibrations | None:
+        """Read the calibration of the base forecasts in `fitted`, or None if it must be made."""
+        path = self._calibration_path(fitted)
+        if not os.path.exists(path):
+            return None
+        with _reading(path, "calibrated") as file:
+            pairs = json.load(file)
+            has_checksum = pairs[-1][0] == _CHECKSUM
+            if has_checksum and pairs.pop()[1] != _checksum(path, pairs):
+                raise ValueError("wrong checksum")
+            found = {order: Calibration(**each) for order, each in pairs}
+            across = (self._structure.factors or (self._structure,))[0]
+            possible = all(is_possible(each, across) for each in found.values())
+            if not possible or list(found) != list(prepared.fits):
+                raise ValueError("wrong orders, levels or factors")
+            # The only trace that 0.1.0 left of failed refits is that it counted too few.
+            if has_checksum or all(
+                found[order].refits in expected_refits(values, across, fit, season)
+                for order, values, _, fit, season in order_fits(prepared)
+            ):
+                return found
+        return None
 
+    def _calibration_path(self, fitted: Path) -> Path:
+        """A calibration depends on the levels, which base forecasts do not."""
+        levels = json.dumps({name: at.tolist() for name, at in self._structure.levels.items()})
+        return fitted.with_suffix(f".{hashlib.sha256(levels.encode()).hexdigest()[:16]}.json")
 
-def save_calibrations(path: Path, calibrations: Calibrations) -> None:
-    """Write an origin's calibration, whole or not at all."""
-    with atomic_write(path) as file:
-        file.write(json.dumps([(k, asdict(each)) for k, each in calibrations.items()]).encode())
+    def _read_fits(self, archive: zipfile.ZipFile, about: Any, path: Path, past: History) -> Stored:
+        if about.get("name", path.name) != path.name:
+            raise ValueError("another origin's file")
+        rows = len(past.values) - len(past.values) % cycle_length(self._structure)
+        fits, names = {}, tuple(past.hierarchy.names)
+        for order in self._structure.orders or (1,):
+            fit = fits[order] = _read_order(archive, order, about["orders"][str(order)], names)
+            ahead, behind = (self._periods // order, len(names)), (rows // order, len(names))
+            if (fit.mean.shape, fit.sd.shape, fit.residuals.shape) != (ahead, ahead, behind):
+                raise ValueError("wrong shapes")
+        return Stored(fits, all("retry" in entries for entries in about["orders"].values()))
 
-
-def load_calibrations(path: Path) -> Calibrations | None:
-    """Read an origin's calibration, or return None if it must be made and saved."""
-    if path.exists():
+    def _write(self, path: Path, content: bytes) -> None:
         try:
-            return {k: Calibration(**each) for k, each in json.loads(path.read_bytes())}
-        except _DAMAGE:
-            warn(f"The cache file {str(path)!r} cannot be read, so its origin is calibrated again.")
-    check_destination(path)
-    return None
+            self.folder.mkdir(parents=True, exist_ok=True)
+            if path.is_dir():
+                path.rmdir()
+            with atomic_write(path) as file:
+                file.write(content)
+        except (OSError, InputError) as error:
+            self._warn_unwritable(error)
+
+    def _warn_unwritable(self, error: Exception) -> None:
+        if not self._warned:
+            self._warned = True
+            warn(f"The cache cannot be written, so a later run will fit these again. {error}")
 
 
-def _read_order(archive: Any, order: str, entries: Any, names: Sequence[str]) -> BaseForecasts:
-    mean, sd, residuals = (archive[f"{part}_{order}"] for part in _ARRAYS)
+@contextmanager
+def _reading(path: Path, done: str) -> Iterator[BinaryIO]:
+    """Give a file's bytes, and end the block with a warning if they make no sense."""
+    content = b""
+    with suppress(OSError):
+        content = path.read_bytes()
+    try:
+        yield io.BytesIO(content)
+    except Exception:  # damaged bytes can make a parser raise anything
+        warn(f"The cache file {str(path)!r} cannot be read, so its origin is {done} again.")
+
+
+def _checksum(path: Path, pairs: list[Any]) -> str:
+    return hashlib.sha256(json.dumps([path.name, pairs]).encode()).hexdigest()
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    # Read whole, since a member's CRC is checked only at its end.
+    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+
+def _read_order(
+    archive: zipfile.ZipFile, order: int, entries: Any, names: tuple[str, ...]
+) -> BaseForecasts:
+    mean, sd, residuals = (_read_array(archive, f"{part}_{order}") for part in _ARRAYS)
+    models, forms = tuple(entries["models"]), tuple(map(_decode, entries["forms"]))
+    if not np.isfinite([mean, sd]).all() or sd.min() < 0 or np.isinf(residuals).any():
+        raise ValueError("impossible forecasts")
+    if len(models) != len(names) or len(forms) not in (0, len(names)):
+        raise ValueError("wrong number of models")
     reasons = zip(names, entries["fallbacks"], strict=True)
     fallbacks = {name: reason for name, reason in reasons if reason}
-    forms = tuple(map(_decode, entries["forms"]))
-    return BaseForecasts(mean, sd, residuals, tuple(entries["models"]), fallbacks, (*names,), forms)
+    if "retry" in entries:
+        retry = frozenset(names[at] for at in entries["retry"])
+    else:
+        # 0.1.0 recorded only the exception, and under it damaged machine code could raise any.
+        retry = frozenset(name for name, why in fallbacks.items() if why.startswith(FAILED))
+    return BaseForecasts(mean, sd, residuals, models, fallbacks, names, forms, retry)
 
 
 def _encode_all(forms: Sequence[Any]) -> list[Any]:

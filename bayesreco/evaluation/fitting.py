@@ -1,7 +1,7 @@
 """Base forecasts at every origin: made once, in parallel, and kept in a cache if there is one."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,11 @@ from typing import Any
 from joblib import cpu_count
 
 from bayesreco.core import parallel
-from bayesreco.evaluation import cache
-from bayesreco.evaluation.cache import Fits
+from bayesreco.evaluation.cache import Cache, Fits
 from bayesreco.evaluation.origins import Origin
 from bayesreco.forecasters import Forecaster
-from bayesreco.forecasters.batch import describe_runaways
-from bayesreco.pipeline.auto import Calibrated, Calibrations, calibrate_orders
+from bayesreco.forecasters.batch import describe_runaways, fit_again
+from bayesreco.pipeline.auto import Calibrated, Calibrations, calibrate_orders, order_fits
 from bayesreco.pipeline.base_forecasts import Prepared, assemble, joined, prepare
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
@@ -50,22 +49,29 @@ def fit_origins(
     first = origins[0]
     # For each origin, the position of the one at which its models are chosen.
     choosers = [at - at % reselect for at in range(len(origins))]
-    paths = [] if folder is None else _paths(folder, origins, choosers, structure, forecaster)
-    found = enumerate(cache.load(path, first.past.hierarchy.names) for path in paths)
-    done = {at: fits for at, fits in found if fits is not None}
-    for at, chooser in enumerate(choosers):
-        if at not in done and not all(fit.forms for fit in done.get(chooser, {}).values()):
-            del done[chooser]  # the cache could not hold its choice of models
-    cached = len(done)
+    cache, paths, done = None, [], {}
+    if folder is not None:
+        periods = len(first.actual) * cycle_length(structure)
+        cache = Cache(folder, forecaster, structure, periods, int(first.past.timeline.season))
+        paths = [
+            cache.path(origin.past.values, None if at == by else origins[by].past.values)
+            for at, (origin, by) in enumerate(zip(origins, choosers, strict=True))
+        ]
+        done = _load(cache, paths, origins, choosers)
+    cached = {at for at, fits in done.items() if not _has_retries(fits)}
 
     def keep(todo: list[int], index: int, fits: Fits) -> None:
-        done[todo[index]] = fits
-        if paths:
-            cache.save(paths[todo[index]], fits)
+        at = todo[index]
+        done[at] = fits if at == choosers[at] else _inheriting(fits, done[choosers[at]])
+        if cache is not None:
+            cache.save(paths[at], done[at])
 
     for choosing, label in ((True, "Fitting base models"), (False, "Refitting base models")):
-        todo = [at for at, by in enumerate(choosers) if at not in done and (at == by) == choosing]
-        tasks = [(origins[at].past, done.get(choosers[at])) for at in todo]
+        todo = [at for at, by in enumerate(choosers) if at not in cached and (at == by) == choosing]
+        tasks = [
+            (origins[at].past, None if choosing else done[choosers[at]], done.get(at))
+            for at in todo
+        ]
         if tasks:
             outer, inner = _share_out(workers, len(tasks), first.past.hierarchy.n_series)
             fit = partial(_fit, structure, forecaster, first.horizon, inner)
@@ -75,12 +81,43 @@ def fit_origins(
         for at, origin in enumerate(origins)
     ]
     if calibrated:
-        made = _calibrate(prepared[::reselect], paths[::reselect], forecaster, workers)
+        chosen = {at: prepared[at] for at in choosers}
+        made = _calibrate(chosen, cached, cache, paths, forecaster, workers)
         prepared = [
-            Calibrated(**vars(each), calibrations=made[at // reselect])
+            Calibrated(**vars(each), calibrations=made[choosers[at]])
             for at, each in enumerate(prepared)
         ]
-    return prepared, list(_notes(origins, prepared, cached))
+    return prepared, list(_notes(origins, prepared, len(cached)))
+
+
+def _load(
+    cache: Cache, paths: list[Path], origins: Sequence[Origin], choosers: list[int]
+) -> dict[int, Fits]:
+    """Return what the cache holds that can be used, with marks on the series to fit again."""
+    stored = [cache.load(path, origin.past) for path, origin in zip(paths, origins, strict=True)]
+    done = {}
+    for at, (own, chooser) in enumerate(zip(stored, (stored[by] for by in choosers), strict=True)):
+        if own is None:
+            continue
+        if chooser is None or own.lists_retries:
+            done[at] = own.fits
+        elif not chooser.lists_retries:
+            done[at] = _inheriting(own.fits, chooser.fits)
+        # Otherwise the models have been chosen again since, perhaps because that had failed.
+    for at, by in enumerate(choosers):
+        unfinished = at not in done or _has_retries(done[at])
+        if at != by and unfinished and not all(fit.forms for fit in done.get(by, {}).values()):
+            del done[by]  # the cache could not hold its choice of models
+    return done
+
+
+def _has_retries(fits: Fits) -> bool:
+    return any(fit._retry for fit in fits.values())
+
+
+def _inheriting(fits: Fits, chooser: Fits) -> Fits:
+    """Mark the series that had no model to reuse, because a fault kept it from being chosen."""
+    return {k: replace(fit, _retry=fit._retry | chooser[k]._retry) for k, fit in fits.items()}
 
 
 def _notes(origins: Sequence[Origin], prepared: list[Prepared], cached: int) -> Iterator[str]:
@@ -101,17 +138,23 @@ def _notes(origins: Sequence[Origin], prepared: list[Prepared], cached: int) -> 
 
 
 def _calibrate(
-    prepared: list[Prepared], fitted: list[Path], forecaster: Forecaster, workers: Workers
+    prepared: dict[int, Prepared],
+    cached: set[int],
+    cache: Cache | None,
+    paths: list[Path],
+    forecaster: Forecaster,
+    workers: Workers,
 ) -> dict[int, Calibrations]:
     """Calibrate each origin's base models, unless the cache holds that beside their fits."""
-    hierarchy = prepared[0].hierarchy
-    paths = [cache.calibration_path(path, hierarchy) for path in fitted]
-    done = {at: found for at, found in enumerate(map(cache.load_calibrations, paths)) if found}
-    todo = [at for at in range(len(prepared)) if at not in done]
+    done = {}
+    for at, each in prepared.items():
+        if cache and at in cached and (found := cache.load_calibrations(paths[at], each)):
+            done[at] = found
+    todo = [at for at in prepared if at not in done]
 
     def keep(index: int, calibrations: Calibrations) -> None:
         done[todo[index]] = calibrations
-        if paths:
+        if cache is not None:
             cache.save_calibrations(paths[todo[index]], calibrations)
 
     if todo:
@@ -119,27 +162,6 @@ def _calibrate(
         task = partial(calibrate_orders, forecaster=forecaster, **vars(inner))
         outer.run("Calibrating intervals", task, [prepared[at] for at in todo], keep)
     return done
-
-
-def _paths(
-    folder: Any,
-    origins: Sequence[Origin],
-    choosers: list[int],
-    structure: Hierarchy,
-    forecaster: Forecaster,
-) -> list[Path]:
-    first = origins[0]
-    store = cache.Cache(
-        folder,
-        forecaster,
-        periods=len(first.actual) * cycle_length(structure),
-        season=int(first.past.timeline.season),
-        orders=structure.orders,
-    )
-    return [
-        store.path(origin.past.values, None if at == by else origins[by].past.values)
-        for at, (origin, by) in enumerate(zip(origins, choosers, strict=True))
-    ]
 
 
 def _share_out(workers: Workers, origins: int, series: int) -> tuple[Workers, Workers]:
@@ -154,7 +176,14 @@ def _fit(
     forecaster: Forecaster,
     horizon: int,
     workers: Workers,
-    task: tuple[History, Fits | None],
+    task: tuple[History, Fits | None, Fits | None],
 ) -> Fits:
-    past, reuse = task
-    return prepare(past, structure, forecaster, horizon=horizon, reuse=reuse, **vars(workers)).fits
+    """Fit an origin, with any models to reuse. Of stored fits, only the marked ones are made."""
+    (past, reuse, stored), running = task, vars(workers)
+    if stored is None:
+        return prepare(past, structure, forecaster, horizon=horizon, reuse=reuse, **running).fits
+    prepared = assemble(past, structure, horizon, *joined(stored), stored)
+    return {
+        order: fit_again(fit, values, forecaster, season, (reuse or {}).get(order), **running)
+        for order, values, _, fit, season in order_fits(prepared)
+    }

@@ -1,9 +1,11 @@
 """Forecast every column of a table: once for each distinct series, and never losing the run."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any
+from json import JSONDecodeError
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,7 @@ from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.forecasters.naive import SeasonalNaive, degenerate, usable_season
 from bayesreco.forecasters.protocol import (
+    FAILED,
     BaseForecasts,
     Forecaster,
     SeriesForecast,
@@ -24,8 +27,15 @@ from bayesreco.forecasters.protocol import (
 )
 from bayesreco.forecasters.registry import get_forecaster
 
-_FAILED = "the fit failed"
 _RUNAWAY = 100
+
+
+class _Attempt(NamedTuple):
+    """One series' forecast, whether it stands in for a failed fit, and whether that may pass."""
+
+    fit: SeriesForecast
+    failed: bool = False
+    transient: bool = False
 
 
 def forecast_all(
@@ -78,9 +88,11 @@ def forecast_all(
         client=client,
         progress="Fitting base models" if progress else None,
     )
-    fits = dict(zip(distinct, results, strict=True))
-    result = collect([fits[key] for key in keys], labels, len(table))
-    _warn_of_failures(result)
+    by_key = dict(zip(distinct, results, strict=True))
+    fits, failed, transient = zip(*(by_key[key] for key in keys), strict=True)
+    result = collect(fits, labels, len(table))
+    result = replace(result, _retry=frozenset(compress(labels, transient)))
+    _warn_of_failures(result, list(compress(labels, failed)))
     if message := describe_runaways(result.mean, table, labels):
         warn(message)
     return result
@@ -132,24 +144,70 @@ def _forms(reuse: BaseForecasts | None, names: tuple[Hashable, ...]) -> list[Any
 
 def _forecast_one(
     model: Forecaster, horizon: int, season: int, task: tuple[bytes, Any]
-) -> SeriesForecast:
+) -> _Attempt:
     y, form = np.frombuffer(task[0]), task[1]
     if fit := degenerate(y, horizon):
-        return fit
+        return _Attempt(fit)
     try:
-        return forecast_with(model, y, horizon, season, form)
+        return _Attempt(forecast_with(model, y, horizon, season, form))
     except Exception as error:
         fit = SeasonalNaive().forecast(y, horizon=horizon, season=usable_season(len(y), season)[0])
-        return noting(fit, f"{_FAILED} ({type(error).__name__}: {error})")
+        fit = noting(fit, f"{FAILED} ({type(error).__name__}: {error})")
+        return _Attempt(fit, failed=True, transient=not _is_about_the_data(error))
 
 
-def _warn_of_failures(result: BaseForecasts) -> None:
-    failed = [name for name, reason in result.fallbacks.items() if reason.startswith(_FAILED)]
+def _is_about_the_data(error: BaseException) -> bool:
+    """Tell a refusal of the values, or a numerical failure, which the same data would repeat."""
+    chain = [error]
+    while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
+        chain.append(cause)
+    # These are kinds of ValueError too, but they come from reading files.
+    of_files = (OSError, UnicodeError, JSONDecodeError)
+    return all(
+        isinstance(each, ValueError | ArithmeticError) and not isinstance(each, of_files)
+        for each in chain
+    )
+
+
+def _warn_of_failures(result: BaseForecasts, failed: list[Hashable]) -> None:
     if failed:
         warn(
             f"{len(failed):,} of {len(result.names):,} series got a naive forecast: "
             f"{first_few(failed)}. For the first, {result.fallbacks[failed[0]]}."
         )
+
+
+def fit_again(
+    fit: BaseForecasts,
+    history: Floats,
+    forecaster: Forecaster,
+    season: int,
+    reuse: BaseForecasts | None,
+    **running: Any,
+) -> BaseForecasts:
+    """Fit the series that are marked for another try, and keep the others' forecasts."""
+    columns = [at for at, name in enumerate(fit.names) if name in fit._retry]
+    if not columns:
+        return fit
+    running |= {"horizon": len(fit.mean), "names": [fit.names[at] for at in columns]}
+    again = forecast_all(history[:, columns], forecaster, season=season, reuse=reuse, **running)
+    # Each series' place among the old forecasts followed by the new ones.
+    source = np.arange(len(fit.names))
+    source[columns] = len(source) + np.arange(len(columns))
+    models, forms = fit.models + again.models, fit.forms + again.forms
+    reasons = {
+        name: (again if name in fit._retry else fit).fallbacks.get(name) for name in fit.names
+    }
+    return BaseForecasts(
+        mean=np.hstack([fit.mean, again.mean]).take(source, axis=1),
+        sd=np.hstack([fit.sd, again.sd]).take(source, axis=1),
+        residuals=np.hstack([fit.residuals, again.residuals]).take(source, axis=1),
+        models=tuple(models[at] for at in source),
+        fallbacks={name: reason for name, reason in reasons.items() if reason},
+        names=fit.names,
+        forms=tuple(forms[at] for at in source) if fit.forms else (),
+        _retry=again._retry,
+    )
 
 
 def describe_runaways(mean: Floats, history: Floats, names: Sequence[Hashable]) -> str | None:

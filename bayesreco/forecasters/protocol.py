@@ -11,6 +11,7 @@ from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
 
+FAILED = "the fit failed"
 UNSUITED = "chosen again: the reused model does not suit these data"
 UNCONVERGED = "the likelihood was still rising when the search stopped"
 
@@ -72,6 +73,9 @@ class BaseForecasts:
     fallbacks: dict[Any, str]
     names: tuple[Hashable, ...]
     forms: tuple[Any, ...]
+    # Not public: the series that another try may fit better, since a fault of the machine shaped
+    # their forecasts. A cache must not answer for them.
+    _retry: frozenset[Hashable] = frozenset()
 
     def __repr__(self) -> str:
         horizon, series = self.mean.shape

@@ -1,17 +1,20 @@
 """`method="auto"` where the base models are at hand: `Blend`, scaled by held-out errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import first_few
-from bayesreco.forecasters import Forecaster
+from bayesreco.forecasters import BaseForecasts, Forecaster
 from bayesreco.models.least_squares.blend import Blend
 from bayesreco.models.model import Model
 from bayesreco.pipeline.base_forecasts import Prepared, season_at
 from bayesreco.pipeline.calibration import Calibration, calibrate
 from bayesreco.structure.cycles import join_orders, of_order
+from bayesreco.tables.hierarchy import Hierarchy
 
 Calibrations = dict[int, Calibration]  # by temporal order
 
@@ -43,21 +46,31 @@ class Calibrated(Prepared):
         return Blend(scale=scale[0]), _describe(self.calibrations)
 
 
-def calibrate_orders(prepared: Prepared, forecaster: Forecaster, **running: Any) -> Calibrations:
-    """Calibrate the base models of each temporal order. `running` is for `forecast_all`."""
+class OrderFit(NamedTuple):
+    """The base models of one temporal order, and what they were fitted to."""
+
+    order: int
+    values: Floats
+    hierarchy: Hierarchy
+    fit: BaseForecasts
+    season: int
+
+
+def order_fits(prepared: Prepared) -> Iterator[OrderFit]:
+    """Take base forecasts apart by temporal order."""
     across, cycle = prepared.hierarchy.factors or (prepared.hierarchy, None)
     assert prepared.labels.history is not None
     season = prepared.labels.history.timeline.season
+    for order, fit in prepared.fits.items():
+        values = prepared.history if cycle is None else of_order(prepared.history, cycle, order)
+        yield OrderFit(order, values, across, fit, season_at(order, season))
+
+
+def calibrate_orders(prepared: Prepared, forecaster: Forecaster, **running: Any) -> Calibrations:
+    """Calibrate the base models of each temporal order. `running` is for `forecast_all`."""
     return {
-        order: calibrate(
-            prepared.history if cycle is None else of_order(prepared.history, cycle, order),
-            across,
-            fit,
-            forecaster,
-            season_at(order, season),
-            **running,
-        )
-        for order, fit in prepared.fits.items()
+        order: calibrate(values, hierarchy, fit, forecaster, season, **running)
+        for order, values, hierarchy, fit, season in order_fits(prepared)
     }
 
 
@@ -77,8 +90,8 @@ def _describe(calibrations: Calibrations) -> dict[str, Any]:
         "refits": refits,
         "notes": (f"method='auto' picked blend{scaled if refits else ''}.",),
         "fallbacks": tuple(
-            f"Intervals{f' of order {order}' * temporal} were not calibrated: no varying series "
-            "is long enough to be forecast again without its last values."
+            f"Intervals{f' of order {order}' if temporal else ''} were not calibrated: no varying "
+            "series is long enough to be forecast again without its last values."
             for order, each in calibrations.items()
             if not each.refits
         ),

@@ -13,11 +13,13 @@ from scipy.special import stdtrit
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.forecasters import BaseForecasts, Forecaster, forecast_all
+from bayesreco.forecasters.naive import degenerate
 from bayesreco.models.least_squares.blend import DF
 from bayesreco.tables.hierarchy import Hierarchy
 
 _FEWEST_REFITS, _MOST_REFITS = 32, 400
 _SHORTEST_WINDOW = 8
+_ENOUGH_VALUES = 7  # no built-in forecaster needs more
 _PRIOR_REFITS = 10
 _LARGEST_RATIO = 4.0
 _COVERAGE = 0.8  # a wider interval would rest on too few errors, and is left to the Student-t
@@ -31,11 +33,13 @@ class Calibration:
     Attributes:
         scales: By level. A series in no level takes `overall`.
         refits: The number of forecasts that they rest on. With none, every factor is 1.
+        provisional: Whether a fault of the machine touched those forecasts, or the fit itself.
     """
 
     overall: float
     scales: dict[str, float]
     refits: int
+    provisional: bool = False
 
     def by_series(self, hierarchy: Hierarchy) -> Floats:
         """Return each series' factor."""
@@ -54,12 +58,11 @@ def calibrate(
     **running: Any,
 ) -> Calibration:
     """Calibrate the `fit` that `forecaster` made to `values`. `running` is for `forecast_all`."""
-    window = max(2 * len(fit.mean), _SHORTEST_WINDOW)
-    room = np.minimum(np.count_nonzero(~np.isnan(values), axis=0) // 3, window)
-    series, cuts = choose_cuts(hierarchy, room * fit.sd.any(axis=0))
-    errors = np.empty((0, 0))
+    series, cuts = _plan(values, hierarchy, fit)
+    errors, provisional = np.empty((0, 0)), bool(fit._retry)
     if len(series):
-        errors = _held_out_errors(values, series, cuts, fit, forecaster, season, running)
+        errors, again = _held_out_errors(values, series, cuts, fit, forecaster, season, running)
+        provisional |= bool(again._retry)
     usable = ~np.isnan(errors).all(axis=0)
     errors, series = errors[:, usable], series[usable]
     overall = _shrunk_ratio(errors, 1.0)
@@ -67,7 +70,35 @@ def calibrate(
         name: _shrunk_ratio(errors[:, np.isin(series, level)], overall)
         for name, level in hierarchy.levels.items()
     }
-    return Calibration(overall, scales, len(series))
+    return Calibration(overall, scales, len(series), provisional)
+
+
+def is_possible(calibration: Calibration, hierarchy: Hierarchy) -> bool:
+    """Tell whether `calibrate` could have given these levels and factors."""
+    factors = [calibration.overall, *calibration.scales.values()]
+    largest = _LARGEST_RATIO if calibration.refits else 1.0
+    return (
+        calibration.scales.keys() == hierarchy.levels.keys()
+        and type(calibration.refits) is int
+        and 0 <= calibration.refits <= _MOST_REFITS
+        and all(type(factor) is float and 1 / largest <= factor <= largest for factor in factors)
+    )
+
+
+def expected_refits(values: Floats, hierarchy: Hierarchy, fit: BaseForecasts, season: int) -> range:
+    """Return how many refits count if none fails: at least the long, varying ones, at most all."""
+    series, cuts = _plan(values, hierarchy, fit)
+    pasts = (
+        y[:-cut][~np.isnan(y[:-cut])] for y, cut in zip(values[:, series].T, cuts, strict=True)
+    )
+    enough = max(2 * season, _ENOUGH_VALUES)
+    return range(sum(degenerate(y, 1, enough) is None for y in pasts), len(series) + 1)
+
+
+def _plan(values: Floats, hierarchy: Hierarchy, fit: BaseForecasts) -> tuple[Ints, Ints]:
+    window = max(2 * len(fit.mean), _SHORTEST_WINDOW)
+    room = np.minimum(np.count_nonzero(~np.isnan(values), axis=0) // 3, window)
+    return choose_cuts(hierarchy, room * fit.sd.any(axis=0))
 
 
 def choose_cuts(hierarchy: Hierarchy, room: Ints) -> tuple[Ints, Ints]:
@@ -97,8 +128,8 @@ def _held_out_errors(
     forecaster: Forecaster,
     season: int,
     running: dict[str, Any],
-) -> Floats:
-    """Return absolute errors over their `sd`: steps by refits, NaN where there is none."""
+) -> tuple[Floats, BaseForecasts]:
+    """Return absolute errors over their `sd` (steps by refits, NaN for none), and the refits."""
     horizon, length = min(len(fit.mean), int(cuts.max())), len(values)
     past, actual = np.full((length, len(cuts)), np.nan), np.full((horizon, len(cuts)), np.nan)
     for column, (y, cut) in enumerate(zip(values[:, series].T, cuts, strict=True)):
@@ -111,7 +142,7 @@ def _held_out_errors(
         name not in again.fallbacks or original in fit.fallbacks
         for name, original in zip(names, whole, strict=True)
     ]
-    return np.abs(actual - again.mean) / np.where((again.sd > 0) & alike, again.sd, np.nan)
+    return np.abs(actual - again.mean) / np.where((again.sd > 0) & alike, again.sd, np.nan), again
 
 
 def _shrunk_ratio(errors: Floats, prior: float) -> float:
@@ -120,8 +151,9 @@ def _shrunk_ratio(errors: Floats, prior: float) -> float:
     if not refits:
         return prior
     order = np.argsort(errors[known])
-    votes = (known / known.sum(axis=0))[known][order]  # one refit's errors go together: one vote
-    ranks = (np.cumsum(votes) - votes / 2) / refits
+    # One refit's errors are correlated, so together they have the weight of one.
+    weights = (known / known.sum(axis=0))[known][order]
+    ranks = (np.cumsum(weights) - weights / 2) / refits
     ratio = np.interp(_COVERAGE, ranks, errors[known][order]) / stdtrit(DF, (1 + _COVERAGE) / 2)
     trust = refits / (refits + _PRIOR_REFITS)
     return float(np.clip(ratio, 1 / _LARGEST_RATIO, _LARGEST_RATIO) ** trust * prior ** (1 - trust))
