@@ -5,7 +5,7 @@ from typing import Any
 
 from bayesreco.cli import files, keywords
 from bayesreco.cli.console import Console
-from bayesreco.core.errors import InputError
+from bayesreco.core.errors import InputError, count
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.evaluation.backtest import backtest
 from bayesreco.evaluation.methods import usual_methods
@@ -76,8 +76,8 @@ def _origins(words: list[str] | None) -> Any:
 def _summarise(result: Backtest, console: Console) -> None:
     origins, summary = result.origins, result.summary()
     console.say(
-        f"Scored {result.hierarchy.n_series:,} series at {len(origins):,} "
-        f"origin{'s' * (len(origins) > 1)}, {origins[0]} to {origins[-1]}. "
+        f"Scored {result.hierarchy.n_series:,} series at {count(len(origins), 'origin')}, "
+        f"{origins[0]} to {origins[-1]}. "
         "A ratio below 1 beats the base forecasts."
     )
     coverages = [name for name in summary.columns if name.startswith("coverage_")]

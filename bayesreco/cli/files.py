@@ -9,7 +9,7 @@ from typing import Any
 from bayesreco.cli.console import Console
 from bayesreco.cli.wording import in_flags
 from bayesreco.core.atomic import check_destination
-from bayesreco.core.errors import InputError
+from bayesreco.core.errors import InputError, count
 from bayesreco.tables.write import check_writable, write_table
 
 _INPUTS = (
@@ -56,7 +56,7 @@ def save_table(frame: Any, path: str | None, args: Namespace, console: Console) 
     if path is not None:
         write_table(frame, path, quote_formulas=args.quote_formulas)
     if path not in (None, "-"):
-        console.say(f"Wrote {path} ({len(frame):,} row{'s' * (len(frame) != 1)}).")
+        console.say(f"Wrote {path} ({count(len(frame), 'row')}).")
 
 
 def save_plot(axes: Any, args: Namespace, console: Console) -> None:

@@ -79,14 +79,14 @@ def _summarise(forecasts: list[Forecast], console: Console) -> None:
     if counts := list(diagnostics.get("base_model_counts", {}).items()):
         rest = sum(count for _, count in counts[3:])
         common = ", ".join(f"{count:,} {model}" for model, count in counts[:3])
-        console.say(f"Base models: {common}{f' and {rest:,} more' * bool(rest)}.")
+        console.say(f"Base models: {common}{f' and {rest:,} more' if rest else ''}.")
     h = fc.hierarchy.factors[0] if fc.hierarchy.factors else fc.hierarchy
     size = (
         f"{h.n_series:,} series in {len(h.levels):,} levels" if h.n_upper else f"{len(h):,} series"
     )
     if orders := fc.hierarchy.orders:
         size = f"{'1 series' if h.orders else size} at the orders {', '.join(map(str, orders))}"
-    each = f", for each of {len(forecasts):,} models or cutoffs" * (len(forecasts) > 1)
+    each = f", for each of {len(forecasts):,} models or cutoffs" if len(forecasts) > 1 else ""
     console.say(f"Reconciled {size} by {diagnostics.method}{each}.")
     before = [fc.diagnostics.incoherence_before for fc in forecasts]
     if None not in before:

@@ -69,6 +69,12 @@ def extremes(array: Floats) -> tuple[float, float]:
     return np.min(found), np.max(found)
 
 
+def row_winners(rows: Floats) -> Floats:
+    """Return 1 at each row's greatest entry and 0 elsewhere. Entries that tie share the 1."""
+    winners = rows == rows.max(axis=1, keepdims=True)
+    return winners / winners.sum(axis=1, keepdims=True)
+
+
 def as_index(positions: Ints) -> slice | Ints:
     """Return consecutive positions as a slice, so that indexing with them copies nothing."""
     if len(positions) and (np.diff(positions) == 1).all():

@@ -37,6 +37,11 @@ def first_few(items: Collection[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def count(n: int, noun: str) -> str:
+    """Write `1 level` or `1,200 levels`."""
+    return f"{n:,} {noun}" if n == 1 or noun.endswith("s") else f"{n:,} {noun}s"
+
+
 def did_you_mean(word: object, choices: Iterable[object]) -> str:
     """Return ` Did you mean 'x'?` for the choice nearest to a mistyped word, or nothing."""
     # Fuzzy matching is slow, and an error should not wait on a million names.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreco.core.arguments import Names, as_list, as_names
-from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.errors import InputError, check_choice, count
 from bayesreco.evaluation import compare
 from bayesreco.evaluation.levels import ALL
 from bayesreco.evaluation.methods import BASE
@@ -157,7 +157,7 @@ class Backtest:
         origins = self.origins
         return (
             f"<Backtest of {', '.join(self.methods)}: {self.hierarchy.n_series:,} series, "
-            f"{len(origins):,} origin{'s' * (len(origins) > 1)} from {origins[0]} to {origins[-1]}>"
+            f"{count(len(origins), 'origin')} from {origins[0]} to {origins[-1]}>"
         )
 
     @cached_property
@@ -179,7 +179,8 @@ class Backtest:
             check_choice("level", level, self.levels)
         by_horizon = "horizon" in keys or options.get("horizon") is not None
         levels = self.levels if "level" in keys else [level or ALL]
-        return self._table(["series", "origin", *["horizon"] * by_horizon], levels)
+        by = ["series", "origin", "horizon"] if by_horizon else ["series", "origin"]
+        return self._table(by, levels)
 
     def _slice(self, origins: slice) -> tuple[Trial, ...]:
         try:

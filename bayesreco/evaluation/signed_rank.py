@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, Seed, as_floats, make_rng, read_only
+from bayesreco.core.arrays import Floats, Ints, Seed, as_floats, make_rng, read_only, row_winners
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.limits import MAX_DRAWS, check_count
 
@@ -106,15 +106,9 @@ def signed_rank(
     values, inverse = np.unique(_finite(np.r_[pseudo, data], rope), return_inverse=True)
     strengths = np.bincount(inverse, np.r_[prior, np.ones(len(data))]).astype(float)
     samples = _posterior(values, strengths, rope, count, make_rng(seed))
-    left, within, right = votes(samples).mean(axis=0).tolist()
+    left, within, right = row_winners(samples).mean(axis=0).tolist()
     pair = None if names is None else (str(names[0]), str(names[1]))
     return SignedRank(left, within, right, read_only(samples), read_only(data), float(rope), pair)
-
-
-def votes(samples: Floats) -> Floats:
-    """Give each draw's vote to the region with the most mass, in equal shares if several tie."""
-    winners = samples == samples.max(axis=1, keepdims=True)
-    return winners / winners.sum(axis=1, keepdims=True)
 
 
 def _read_differences(differences: Any) -> Floats:

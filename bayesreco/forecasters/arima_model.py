@@ -50,7 +50,9 @@ class ARIMAForm(NamedTuple):
         name = f"ARIMA({self.p},{self.d},{self.q})"
         if self.P or self.D or self.Q:
             name += f"({self.P},{self.D},{self.Q})[{self.period}]"
-        return name + (" with drift" if self.lost else " with mean") * self.constant
+        if self.constant:
+            name += " with drift" if self.lost else " with mean"
+        return name
 
 
 def filter_and_forecast(

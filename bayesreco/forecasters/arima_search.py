@@ -19,7 +19,8 @@ from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.likelihood import maximise
 
 _EDGE = 0.999
-_NUDGE = 1e-6
+_NUDGE = 1e-6  # the step of a finite difference
+_NEGLIGIBLE = 1e-100  # a decaying term is cut off here, before it reaches slow subnormal numbers
 _SMALLEST_ROOT = 1.01
 
 
@@ -162,7 +163,7 @@ def _innovations(w: Floats, mean: float, ar: Floats, covariances: Floats) -> Flo
                 next_change -= ar[i] * change[r - i]
         state[r], change[r] = next_state, next_change
         error /= variance
-        if abs(ratio) < 1e-100:  # on to subnormal numbers, which are slow
+        if abs(ratio) < _NEGLIGIBLE:
             ratio = 0.0
         for i in range(r):
             state[i] = state[i + 1] + error * gain[i]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesreco.core.arrays import Floats
+from bayesreco.core.errors import count
 from bayesreco.forecasters.protocol import SeriesForecast
 
 _KINDS = {"N": None, "A": "add", "Ad": "add", "M": "mul"}
@@ -30,7 +31,7 @@ class ETSForm(NamedTuple):
         if self.season != "N":
             name += f"[{self.period}]"
         if self.harmonics < self.period // 2:
-            name += f" with {self.harmonics} harmonic{'s' * (self.harmonics > 1)}"
+            name += f" with {count(self.harmonics, 'harmonic')}"
         return name
 
 

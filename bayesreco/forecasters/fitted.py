@@ -121,7 +121,7 @@ def _from_predictions(name: Hashable, result: Any, horizon: int, exog: Any) -> S
 
 def _from_ets(result: Any, horizon: int) -> SeriesForecast:
     model = result.model
-    trend = _LETTERS[model.trend] + "d" * model.damped_trend
+    trend = _LETTERS[model.trend] + ("d" if model.damped_trend else "")
     period = model.seasonal_periods
     form = ETSForm(_LETTERS[model.error], trend, _LETTERS[model.seasonal], period, period // 2)
     if model.trend == "mul":

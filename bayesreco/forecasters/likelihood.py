@@ -19,6 +19,8 @@ _MAX_PASSES = 500
 _TOLERANCE = 1e-5  # of -2 log L
 # On a series of unit spread, a smaller mean square is an exact fit, and the simplest one wins.
 _EXACT = 1e-20
+_FIRST_DAMPING = 1e-2  # the first step is nearly a Gauss-Newton one
+_LEAST_DAMPING = 1e-10  # keeps the system solvable where parameters are not identified
 
 
 class Estimate(NamedTuple):
@@ -46,7 +48,7 @@ def maximise(
     gram, length = table.T @ table, len(table)
     if not math.isfinite(gram[-1, -1]):
         return Estimate(params, math.inf, False)
-    damping, growth = 1e-2, 2.0
+    damping, growth = _FIRST_DAMPING, 2.0
     for _ in range(_MAX_PASSES):
         squares = gram[-1, -1]
         trial, expected, free = _step(gram, params, lower, upper, damping)
@@ -57,7 +59,8 @@ def maximise(
         if expected > 0 and new[-1, -1] < squares:
             # Nielsen's rule: trust the quadratic model as far as it has just proved right.
             ratio = (squares - new[-1, -1]) / expected
-            damping, growth = max(damping * max(1 / 3, 1 - (2 * ratio - 1) ** 3), 1e-10), 2.0
+            damping = max(damping * max(1 / 3, 1 - (2 * ratio - 1) ** 3), _LEAST_DAMPING)
+            growth = 2.0
             params, gram = trial, new
         else:
             damping, growth = damping * growth, 2 * growth

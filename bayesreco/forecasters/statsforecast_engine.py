@@ -99,4 +99,4 @@ def _arima_form(fitted: dict[str, Any], season: int) -> ARIMAForm:
 def _ets_form(fitted: dict[str, Any], season: int) -> ETSForm:
     error, trend, kind, damped = fitted["components"]
     period = 1 if kind == "N" else season
-    return ETSForm(error, trend + "d" * (damped == "D"), kind, period, period // 2)
+    return ETSForm(error, f"{trend}d" if damped == "D" else trend, kind, period, period // 2)

@@ -21,6 +21,8 @@ from bayesreco.forecasters.protocol import (
 
 _NODES = 96
 _TAIL = 9.0  # sds, past which a normal has no mass that counts
+_ROUNDING = 1e-12  # a cycle whose sd is under this share of its mean is constant
+_LEAST_SPREAD = 1e-300  # stands for an sd of zero, which is divided by
 
 
 class TransformedForm(NamedTuple):
@@ -55,11 +57,12 @@ class Transformed:
         if isinstance(value, str) and value in ("log", "boxcox"):
             return
         if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 2:
-            negative = isinstance(value, Real) and float(value) < 0
+            hint = did_you_mean(value, ["log", "boxcox"])
+            if isinstance(value, Real) and float(value) < 0:
+                hint += " Under a negative power the forecast has no mean: use 'log'."
             raise InputError(
                 f"transform must be 'log', 'boxcox' or a Box-Cox power from 0 to 2; got {value!r}."
-                + did_you_mean(value, ["log", "boxcox"])
-                + " Under a negative power the forecast has no mean: use 'log'." * negative
+                + hint
             )
 
     def forecast(
@@ -95,7 +98,7 @@ class Transformed:
             mean=mean * unit - shift,
             sd=sd * unit,
             residuals=(x - fitted) * unit,
-            model=f"{fit.model} on {scale} scale" + f" of y + {shift:.3g}" * bool(shift),
+            model=f"{fit.model} on {scale} scale" + (f" of y + {shift:.3g}" if shift else ""),
             form=TransformedForm(power, fit.form),
         )
         return noting(result, unsuited, fit.fallback)
@@ -122,7 +125,7 @@ def guerrero(x: Floats, season: int) -> float:
         return 1.0
     cycles = x[len(x) % width :].reshape(-1, width)
     means, sds = cycles.mean(axis=1), cycles.std(axis=1)
-    if np.count_nonzero(sds > 1e-12 * means) < 2:
+    if np.count_nonzero(sds > _ROUNDING * means) < 2:
         return 1.0
     powers = np.arange(100, -1, -1) / 100
     ratios = sds / means ** (1 - powers[:, None])
@@ -142,7 +145,7 @@ def back_transform(mean: Floats, sd: Floats, power: float) -> tuple[Floats, Floa
         with np.errstate(over="ignore"):  # an infinite forecast is reported as a failed fit
             result = np.exp(mean + sd**2 / 2)
             return result, result * np.sqrt(np.expm1(sd**2))
-    centre, spread = 1 + power * mean, np.maximum(power * sd, 1e-300)
+    centre, spread = 1 + power * mean, np.maximum(power * sd, _LEAST_SPREAD)
     low = np.clip(-centre, -_TAIL * spread, _TAIL * spread) / spread
     # The integrand of the second moment peaks where u (centre / spread + u) = 2 / power.
     high = _TAIL + (np.sqrt(low**2 + 8 / power) + low) / 2

@@ -5,15 +5,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesreco.evaluation.levels import ALL
-from bayesreco.evaluation.methods import BASE
-from bayesreco.evaluation.result import Backtest
-from bayesreco.evaluation.scoring import interval_columns
+from bayesreco.core.errors import count
 from bayesreco.plots import page
 from bayesreco.plots.backtests import calibration, score_ratios
 from bayesreco.plots.page import Html, tag
+from bayesreco.plots.protocols import BacktestLike
 from bayesreco.plots.style import PALETTE, as_percent, thin_out
-from bayesreco.plots.text import count, number, probability
+from bayesreco.plots.text import number, probability
 
 _SCORES = {
     "mse_geomean": "MSE ratio, geometric mean",
@@ -26,13 +24,15 @@ _SCORES = {
     "log_score": "Log score",
 }
 _CHART_ROWS, _TABLE_ROWS = 9, 25
+_TIE = 1e-9  # scores that differ by less than this share differ only by rounding
 
 
-def backtest_page(backtest: Backtest, title: str | None, caught: list[str]) -> str:
+def backtest_page(backtest: BacktestLike, title: str | None, caught: list[str]) -> str:
     """Return the page's HTML."""
     by_level = backtest.summary("level")
-    overall = by_level[by_level["level"] == ALL].set_index("method")
-    ratios = overall["mse_geomean"].drop(BASE).dropna()
+    overall = by_level[by_level["level"] == backtest.levels[-1]].set_index("method")
+    coverages = backtest.calibration([]).pivot(index="method", columns="nominal", values="coverage")
+    ratios = overall["mse_geomean"].drop(backtest.methods[0]).dropna()
     # Charts hold as many methods as there are colours: the most accurate, in their given order.
     best = set(ratios.nsmallest(len(PALETTE)).index)
     drawn = backtest.select(methods=[method for method in backtest.methods if method in best])
@@ -47,9 +47,9 @@ def backtest_page(backtest: Backtest, title: str | None, caught: list[str]) -> s
     sections = [
         page.tiles(tiles),
         _warnings(backtest, caught),
-        _scores(backtest, overall),
+        _scores(overall, coverages),
         *([_accuracy(drawn, by_level), _evidence(backtest)] if best else []),
-        _calibration(drawn, overall),
+        _calibration(drawn, coverages),
     ]
     subtitle = (
         f"Forecasts from {count(len(origins), 'origin')}, {page.span(origins[0], origins[-1])}"
@@ -57,7 +57,7 @@ def backtest_page(backtest: Backtest, title: str | None, caught: list[str]) -> s
     return page.document(title or "Backtest report", subtitle, sections)
 
 
-def _warnings(backtest: Backtest, caught: list[str]) -> Html:
+def _warnings(backtest: BacktestLike, caught: list[str]) -> Html:
     """The notes sum up each method's failures and fallbacks, and a table lists them by origin."""
     fallbacks = backtest.fallbacks
     troubled = tuple(f"{method} " for method in fallbacks["method"].unique())
@@ -69,14 +69,14 @@ def _warnings(backtest: Backtest, caught: list[str]) -> Html:
     return page.warnings_and_notes([*caught, *summaries], backtest.notes, details)
 
 
-def _scores(backtest: Backtest, overall: pd.DataFrame) -> Html:
+def _scores(overall: pd.DataFrame, coverages: pd.DataFrame) -> Html:
     columns = {
         heading: _marked(overall[name], ratio=heading.startswith("MSE ratio"))
         for name, heading in _SCORES.items()
         if overall[name].notna().any()
     }
-    for share in backtest.intervals[-4:]:
-        coverage = overall[interval_columns(share)[0]]
+    for share in coverages.columns[-4:]:
+        coverage = coverages.loc[overall.index, share]
         if coverage.notna().any():
             written = ["–" if np.isnan(each) else f"{each:.1%}" for each in coverage]
             columns[f"In {as_percent(share)} interval"] = written
@@ -92,13 +92,13 @@ def _scores(backtest: Backtest, overall: pd.DataFrame) -> Html:
 def _marked(scores: pd.Series, *, ratio: bool) -> list[str]:
     """Write scores, the lowest in bold unless all are the same."""
     texts = [f"{x:.3f}" if ratio and 0.001 < x < 1000 else number(x) for x in scores]
-    lowest = np.isclose(scores, scores.min(), rtol=1e-9, atol=0)
+    lowest = np.isclose(scores, scores.min(), rtol=_TIE, atol=0)
     return [
         tag("b", t) if low and not lowest.all() else t for t, low in zip(texts, lowest, strict=True)
     ]
 
 
-def _accuracy(drawn: Backtest, by_level: pd.DataFrame) -> Html:
+def _accuracy(drawn: BacktestLike, by_level: pd.DataFrame) -> Html:
     methods, levels = by_level["method"].unique(), by_level["level"].unique().tolist()
     wide = by_level.pivot(index="level", columns="method", values="mse_geomean")[methods]
     rows = [
@@ -108,19 +108,20 @@ def _accuracy(drawn: Backtest, by_level: pd.DataFrame) -> Html:
         page.chart(partial(score_ratios, drawn, by=by, most=_CHART_ROWS), f"MSE ratios by {by}")
         for by in ("level", "horizon")
     ]
-    fewer = f" The charts show {len(drawn.methods) - 1} of the methods, the most accurate."
+    lead = "Each series gives one ratio. Boxes hold the middle half of them, and whiskers 90%."
+    if len(drawn.methods) < len(methods):
+        lead += f" The charts show {len(drawn.methods) - 1} of the methods, the most accurate."
     return page.section(
         "Accuracy",
         tag("div", *charts, kind="pair"),
         tag("h3", "MSE ratio by level, geometric mean over series"),
         page.table(["Level", *methods], rows, of=len(levels)),
-        lead="Each series gives one ratio. Boxes hold the middle half of them, and whiskers 90%."
-        + fewer * (len(drawn.methods) < len(methods)),
+        lead=lead,
     )
 
 
-def _evidence(backtest: Backtest) -> Html:
-    tests = backtest.compare_all(against=BASE, draws=20_000)
+def _evidence(backtest: BacktestLike) -> Html:
+    tests = backtest.compare_all(against=backtest.methods[0], draws=20_000)
     rows = [
         (row.a, row.verdict, row.n, f"{row.median_ratio:.3f}", probability(row.p_a_better))
         for row in tests.itertuples()
@@ -133,9 +134,8 @@ def _evidence(backtest: Backtest) -> Html:
     )
 
 
-def _calibration(drawn: Backtest, overall: pd.DataFrame) -> Html | None:
-    columns = [interval_columns(share)[0] for share in drawn.intervals]
-    if overall.loc[list(drawn.methods), columns].isna().all(axis=None):
+def _calibration(drawn: BacktestLike, coverages: pd.DataFrame) -> Html | None:
+    if coverages.loc[list(drawn.methods)].isna().all(axis=None):
         return None
     charts = [
         page.chart(partial(calibration, drawn, most=_CHART_ROWS), "Coverage by level"),

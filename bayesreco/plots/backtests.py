@@ -12,14 +12,12 @@ from bayesreco.core.arguments import as_names
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.limits import check_count
-from bayesreco.evaluation.levels import ALL
-from bayesreco.evaluation.methods import BASE
-from bayesreco.evaluation.result import Backtest
 from bayesreco.plots import style
+from bayesreco.plots.protocols import BacktestLike
 
 
 def score_ratios(
-    backtest: Backtest,
+    backtest: BacktestLike,
     *,
     ax: Any = None,
     score: str = "mse",
@@ -43,7 +41,7 @@ def score_ratios(
         methods: The methods to draw; all by default.
         most: The most rows to draw.
     """
-    wanted = [method for method in _methods(backtest, methods) if method != BASE]
+    wanted = [method for method in _methods(backtest, methods) if method != backtest.methods[0]]
     check_choice("score", score, ("mse", "mae", "crps"))
     check_choice("by", by, ("level", "horizon"))
     check_choice("per", per, ("series", "origin"))
@@ -74,7 +72,7 @@ def score_ratios(
 
 
 def calibration(
-    backtest: Backtest,
+    backtest: BacktestLike,
     *,
     ax: Any = None,
     by: str = "level",
@@ -158,7 +156,7 @@ def _coverage_curves(
 
 
 def _methods(backtest: Any, methods: Any) -> list[str]:
-    if not isinstance(backtest, Backtest):
+    if not isinstance(backtest, BacktestLike):
         raise InputError(
             f"backtest must be the result of backtest(); got a {type(backtest).__name__}."
         )
@@ -168,13 +166,13 @@ def _methods(backtest: Any, methods: Any) -> list[str]:
     return wanted
 
 
-def _table(backtest: Backtest, make: Any, by: str | None, level: Any, keys: list[str]) -> Any:
+def _table(backtest: BacktestLike, make: Any, by: str | None, level: Any, keys: list[str]) -> Any:
     """Make a table by `by` and `keys`, of one level if that is given."""
     if level is not None:
         check_choice("level", level, backtest.levels)
-    keys = keys + ["horizon"] * (by == "horizon")
-    if level == ALL or (level is None and by != "level"):
-        return make(keys).assign(level=ALL)
+    keys, pooled = [*keys, "horizon"] if by == "horizon" else keys, backtest.levels[-1]
+    if level == pooled or (level is None and by != "level"):
+        return make(keys).assign(level=pooled)
     table = make(["level", *keys])
     return table if level is None else table[table["level"] == level]
 
@@ -183,16 +181,16 @@ def _rows(table: pd.DataFrame, by: str, most: int) -> tuple[list[Any], str]:
     """Return the levels or horizons to draw, and a remark if some are left out."""
     every, most = table[by].unique().tolist(), check_count("most", most, style.MAX_ROWS)
     rows = style.thin_out(sorted(every) if by == "horizon" else every, most)
-    return rows, f" ({most} of {len(every):,})" * (len(every) > most)
+    return rows, f" ({most} of {len(every):,})" if len(every) > most else ""
 
 
 def _within(level: str | None) -> str:
     return "" if level is None else f": {level}"
 
 
-def _look(backtest: Backtest, method: str) -> dict[str, Any]:
+def _look(backtest: BacktestLike, method: str) -> dict[str, Any]:
     """Give a method the same colour and marker in every figure."""
-    if method == BASE:
+    if method == backtest.methods[0]:
         return {"color": style.GREY, "marker": "X"}
     at = backtest.methods.index(method) - 1
     colours, markers = style.PALETTE, style.MARKERS

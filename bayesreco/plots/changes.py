@@ -13,10 +13,10 @@ from bayesreco.core.errors import check_choice
 from bayesreco.core.limits import check_count
 from bayesreco.plots import style
 from bayesreco.plots.panels import check_forecast
+from bayesreco.plots.protocols import ForecastLike
 from bayesreco.plots.text import percent
-from bayesreco.results import Forecast
 
-_ROUNDING = 1e-11
+_ROUNDING = 1e-11  # a change under this share of the base forecast is rounding error
 _MOST_DOTS = 24
 
 
@@ -36,7 +36,7 @@ class Changes:
     scale: Floats
 
     @classmethod
-    def of(cls, fc: Forecast) -> "Changes":
+    def of(cls, fc: ForecastLike) -> "Changes":
         """Measure a forecast's changes. A series that moved by rounding error did not move."""
         known = np.isfinite(fc.base)
         base = np.where(known, fc.base, np.nan)
@@ -54,7 +54,7 @@ class Changes:
 
 
 def adjustments(
-    fc: Forecast,
+    fc: ForecastLike,
     *,
     ax: Any = None,
     by: str = "series",
@@ -93,7 +93,8 @@ def adjustments(
     ax.axvline(0, color=style.ink(), lw=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     ax.xaxis.set_major_formatter(style.as_percent if relative else style.Compact())
-    ax.set_xlabel("Reconciled minus base" + ", as a share of base" * relative, size=style.SMALL)
+    label = "Reconciled minus base, as a share of base" if relative else "Reconciled minus base"
+    ax.set_xlabel(label, size=style.SMALL)
     return ax
 
 
@@ -130,5 +131,6 @@ def _draw_levels(levels: dict[str, Ints], values: Floats, ax: Any, most: int) ->
     style.annotate_rows(
         ax, [f"{np.isfinite(values[levels[name]]).sum():,} series" for name in names]
     )
-    style.title(ax, "Changes by level" + f" ({most} of {len(levels):,})" * (len(levels) > most))
+    part = f" ({most} of {len(levels):,})" if len(levels) > most else ""
+    style.title(ax, f"Changes by level{part}")
     return ax

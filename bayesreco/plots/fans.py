@@ -16,18 +16,19 @@ from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError
 from bayesreco.plots import style
 from bayesreco.plots.panel_choice import choose_panels
-from bayesreco.plots.panels import Layout, Panel, check_forecast
+from bayesreco.plots.panels import ForecastView, Panel, check_forecast
+from bayesreco.plots.protocols import ForecastLike
 from bayesreco.plots.text import LITERAL, shorten, shorten_all
-from bayesreco.results import Forecast
 
 INTERVALS = (0.8, 0.95)
 _BAND_ALPHA = 0.17
+_ROUNDING = 1e-9  # of a constant series' size: noise that must not be blown up to fill the panel
 _FEW_POINTS = 12  # up to this, each period gets a marker, and a tick if there is no history
 _MANY_POINTS = 400  # past this, a picture of the curves is smaller than their coordinates
 
 
 def fan(
-    fc: Forecast,
+    fc: ForecastLike,
     series: Any = None,
     *,
     level: str | None = None,
@@ -55,19 +56,19 @@ def fan(
     Returns:
         The axes of a single panel, or a flat array of axes.
     """
-    layout = Layout(check_forecast(fc))
+    view = ForecastView(check_forecast(fc))
     if past is not None and (not isinstance(past, Integral) or past < 0):
         raise InputError(f"past must be a whole number of periods, 0 or more; got {past!r}.")
-    if past and layout.labels.history is None:
+    if past and view.labels.history is None:
         raise InputError("past was given, but this forecast was made without a history. Drop it.")
     axes = None if ax is None else _given_axes(ax)
-    pairs, caption = choose_panels(layout, series, level, order, most, len(axes) if axes else None)
+    pairs, caption = choose_panels(view, series, level, order, most, len(axes) if axes else None)
     if axes is not None and len(axes) < len(pairs):
         raise InputError(
             f"There are {len(pairs)} panels to draw and ax holds {len(axes)}. Pass axes for each, "
             "or none."
         )
-    panels = layout.panels(pairs, _shares(fc, intervals), past)
+    panels = view.panels(pairs, _shares(fc, intervals), past)
     used = _grid(len(panels)) if axes is None else axes[: len(panels)]
     entries: dict[str, Any] = {}
     size = style.NORMAL if len(used) > 1 else style.LARGE
@@ -95,13 +96,13 @@ def draw_panel(ax: Axes, panel: Panel) -> dict[str, Any]:
         entries[label] = ax.plot(x, y, label=label, rasterized=dense, **look)[0]
 
     if past is not None:
-        lone = np.isfinite(past.values).sum() == 1
-        line("History", past.time, past.values, color=style.ink(), lw=1.1, marker="." * int(lone))
+        marker = "." if np.isfinite(past.values).sum() == 1 else ""
+        line("History", past.time, past.values, color=style.ink(), lw=1.1, marker=marker)
     if past is not None and past.last is not None:  # the fan opens from the last observation
         time, lead = np.r_[past.time[[past.last]], time], past.values[[past.last]]
         ax.axvline(time[0], color=style.GREY, lw=0.6, alpha=0.5, zorder=1)
     few = len(panel.time) == 1 or points <= _FEW_POINTS
-    dots = {"marker": "o" * few, "markevery": slice(len(lead), None)}
+    dots = {"marker": "o" if few else "", "markevery": slice(len(lead), None)}
     if np.isfinite(panel.base).any():
         dashed = {"ls": (0, (3, 1.6)), "lw": 1.3, "zorder": 3.1, "ms": 5.5, "mfc": "none"}
         line("Base", time, np.r_[lead, panel.base], color=style.ORANGE, **dashed, **dots)
@@ -151,12 +152,11 @@ def _value_axis(ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     ax.yaxis.set_major_formatter(style.Compact())
     low, high = ax.dataLim.intervaly
-    # Rounding error around a constant series must not be blown up to fill the panel.
-    if high - low < 1e-9 * abs(high):
+    if high - low < _ROUNDING * abs(high):
         ax.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
 
 
-def _shares(fc: Forecast, intervals: Any) -> Sequence[float]:
+def _shares(fc: ForecastLike, intervals: Any) -> Sequence[float]:
     if intervals is None:
         return INTERVALS if fc.has_spread else ()
     return read_coverages("intervals", intervals) if as_floats("intervals", intervals).size else ()

@@ -6,42 +6,44 @@ from functools import partial
 import numpy as np
 
 from bayesreco.core.arrays import Ints
+from bayesreco.core.errors import count
 from bayesreco.plots import page
 from bayesreco.plots.changes import Changes, adjustments
 from bayesreco.plots.fans import INTERVALS, draw_panel
 from bayesreco.plots.page import Html, tag
-from bayesreco.plots.panels import Layout, Panel
+from bayesreco.plots.panels import ForecastView, Panel
+from bayesreco.plots.protocols import ForecastLike
 from bayesreco.plots.structures import hierarchy
 from bayesreco.plots.style import thin_out
-from bayesreco.plots.text import count, number, percent, shorten
-from bayesreco.results import Forecast
+from bayesreco.plots.text import number, percent, shorten
 
 _LEVELS = 8  # that get charts of their own
 _MOVERS, _TABLE_ROWS = 12, 24
 _ROW = 3  # charts side by side on a wide screen
 
 
-def forecast_page(fc: Forecast, title: str | None, caught: list[str]) -> str:
+def forecast_page(fc: ForecastLike, title: str | None, caught: list[str]) -> str:
     """Return the page's HTML."""
-    layout, changes, diagnostics = Layout(fc), Changes.of(fc), fc.diagnostics
-    groups = _groups(layout, changes)
+    view, changes, diagnostics = ForecastView(fc), Changes.of(fc), fc.diagnostics
+    groups = _groups(view, changes)
     pairs = [pair for group in groups.values() for pair in group]
-    panels = dict(zip(pairs, layout.panels(pairs, INTERVALS * fc.has_spread), strict=True))
+    shares = INTERVALS if fc.has_spread else ()
+    panels = dict(zip(pairs, view.panels(pairs, shares), strict=True))
     sections = [
-        page.tiles(_headline(layout)),
-        page.warnings_and_notes([*caught, *diagnostics.fallbacks], diagnostics.notes),
+        page.tiles(_headline(view)),
+        page.warnings_and_notes([*caught, *diagnostics["fallbacks"]], diagnostics["notes"]),
         _forecasts({name: [panels[pair] for pair in at] for name, at in groups.items()}),
         _changes(fc, changes),
         _structure(fc),
         _diagnostics(fc),
     ]
-    return page.document(title or "Forecast report", _subtitle(layout), sections)
+    return page.document(title or "Forecast report", _subtitle(view), sections)
 
 
-def _subtitle(layout: Layout) -> str:
-    history, timeline, parts = layout.labels.history, layout.labels.timeline, []
+def _subtitle(view: ForecastView) -> str:
+    history, timeline, parts = view.labels.history, view.labels.timeline, []
     if timeline is not None:
-        asked = timeline[: layout.labels.horizon]
+        asked = timeline[: view.labels.horizon]
         parts.append(f"Forecast for {page.span(asked[0], asked[-1])}")
     if history is not None:
         past = history.timeline
@@ -49,36 +51,36 @@ def _subtitle(layout: Layout) -> str:
     return ", ".join(parts)
 
 
-def _headline(layout: Layout) -> dict[str, str]:
-    fc, diagnostics = layout.fc, layout.fc.diagnostics
-    periods = layout.labels.horizon or len(fc.base) * layout.orders[0]
+def _headline(view: ForecastView) -> dict[str, str]:
+    fc, diagnostics = view.fc, view.fc.diagnostics
+    periods = view.labels.horizon or len(fc.base) * view.orders[0]
     tiles = {
-        "Method": str(diagnostics.method),
-        "Series": "1" if layout.series is None else f"{layout.series.n_series:,}",
+        "Method": str(diagnostics["method"]),
+        "Series": "1" if view.series is None else f"{view.series.n_series:,}",
         "Horizon": count(periods, "period"),
     }
-    if layout.cycle is not None:
-        tiles["Temporal orders"] = shorten(", ".join(map(str, layout.orders)), 40)
-    if diagnostics.incoherence_before is not None:
-        tiles["Incoherence before"] = number(diagnostics.incoherence_before)
-    return tiles | {"Incoherence after": f"{diagnostics.incoherence_after:.2g}"}
+    if view.cycle is not None:
+        tiles["Temporal orders"] = shorten(", ".join(map(str, view.orders)), 40)
+    if diagnostics["incoherence_before"] is not None:
+        tiles["Incoherence before"] = number(diagnostics["incoherence_before"])
+    return tiles | {"Incoherence after": f"{diagnostics['incoherence_after']:.2g}"}
 
 
-def _groups(layout: Layout, changes: Changes) -> dict[str, list[tuple[int, int]]]:
+def _groups(view: ForecastView, changes: Changes) -> dict[str, list[tuple[int, int]]]:
     """Pick a bounded number of series and orders to draw, under headings."""
-    top = layout.overview(1)[0]
-    groups = {"": [(series, 1) for series in layout.overview(2 * _ROW)]}
-    if layout.cycle is not None:
-        by_order = [(top, order) for order in layout.orders[:-1][: 3 * _ROW - 1]] + [(top, 1)]
+    top = view.overview(1)[0]
+    groups = {"": [(series, 1) for series in view.overview(2 * _ROW)]}
+    if view.cycle is not None:
+        by_order = [(top, order) for order in view.orders[:-1][: 3 * _ROW - 1]] + [(top, 1)]
         groups = {"": by_order, "The largest series": groups[""][1:][:_ROW]}
     shown = {series for pairs in groups.values() for series, _ in pairs}
-    for name in thin_out(list(layout.levels), _LEVELS):
-        members = layout.levels[name]
-        largest = layout.largest(members, _ROW).tolist()
+    for name in thin_out(list(view.levels), _LEVELS):
+        members = view.levels[name]
+        largest = view.largest(members, _ROW).tolist()
         if not shown.issuperset(largest):
             part = "all" if len(members) <= _ROW else f"the {_ROW} largest of"
             groups[f"{name}: {part} {len(members):,}"] = [(series, 1) for series in largest]
-    if layout.cycle is None and layout.fc.hierarchy.n_series > 2 * _ROW:
+    if view.cycle is None and view.fc.hierarchy.n_series > 2 * _ROW:
         movers = changes.movers(np.arange(len(changes.size)), _ROW).tolist()
         groups["The series that moved most"] = [(series, 1) for series in movers]
     return {name: pairs for name, pairs in groups.items() if pairs}
@@ -122,7 +124,7 @@ def _numbers(panel: Panel) -> Html:
     return page.table(header, rows, of=len(panel.periods))
 
 
-def _changes(fc: Forecast, changes: Changes) -> Html:
+def _changes(fc: ForecastLike, changes: Changes) -> Html:
     h = fc.hierarchy
     levels = thin_out(list(h.levels), _TABLE_ROWS)
     draw = partial(adjustments, fc, most=_MOVERS)
@@ -154,12 +156,12 @@ def _level_row(changes: Changes, members: Ints) -> Iterator[str]:
     yield from (f"{np.count_nonzero(moved):,}" for moved in (means > 0, means < 0))
 
 
-def _structure(fc: Forecast) -> Html:
+def _structure(fc: ForecastLike) -> Html:
     chart = page.chart(partial(hierarchy, fc.hierarchy, most=24), "The hierarchy", width=11)
     return page.section("Structure", chart)
 
 
-def _diagnostics(fc: Forecast) -> Html:
+def _diagnostics(fc: ForecastLike) -> Html:
     lines = (line.partition(": ") for line in repr(fc.diagnostics).splitlines())
     rows = [
         (key.replace("_", " "), tag("span", value))

@@ -6,7 +6,7 @@ from typing import Any
 from bayesreco.core.arguments import as_list
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.limits import check_count
-from bayesreco.plots.panels import Layout
+from bayesreco.plots.panels import ForecastView
 from bayesreco.plots.text import shorten
 
 MAX_PANELS = 100
@@ -14,7 +14,7 @@ _USUAL_PANELS, _OVERVIEW_PANELS = 12, 9
 
 
 def choose_panels(
-    layout: Layout, series: Any, level: Any, order: Any, most: Any, room: int | None
+    view: ForecastView, series: Any, level: Any, order: Any, most: Any, room: int | None
 ) -> tuple[list[tuple[int, int]], str]:
     """Return each panel's series and order, and a caption that says what was left out.
 
@@ -22,20 +22,20 @@ def choose_panels(
     """
     if series is not None and (level is not None or most is not None):
         raise InputError("series already says what to draw, so drop level and most.")
-    level, order = _split_level(layout, level, order)
+    level, order = _split_level(view, level, order)
     overview = series is None and level is None
-    if layout.series is None and not overview:
+    if view.series is None and not overview:
         raise InputError(
             "This forecast is of one series over time. Choose what to draw with order, from "
-            f"{first_few(layout.orders, 20)}."
+            f"{first_few(view.orders, 20)}."
         )
-    if overview and order is None and layout.cycle is not None:
-        orders, count = list(layout.orders[: room or _USUAL_PANELS]), 1
+    if overview and order is None and view.cycle is not None:
+        orders, count = list(view.orders[: room or _USUAL_PANELS]), 1
     else:
-        orders = _orders(layout, order)
+        orders = _orders(view, order)
         count = max(1, (room or (_OVERVIEW_PANELS if overview else _USUAL_PANELS)) // len(orders))
     count = count if most is None else check_count("most", most, MAX_PANELS)
-    chosen, caption = _series(layout, series, level, count)
+    chosen, caption = _series(view, series, level, count)
     if not 0 < len(chosen) * len(orders) <= MAX_PANELS:
         raise InputError(
             f"A figure holds 1 to {MAX_PANELS} panels; this one would have "
@@ -44,13 +44,9 @@ def choose_panels(
     return [(position, k) for position in chosen for k in orders], caption
 
 
-def _split_level(layout: Layout, level: Any, order: Any) -> tuple[Any, Any]:
+def _split_level(view: ForecastView, level: Any, order: Any) -> tuple[Any, Any]:
     """Read a level of a temporal structure, such as `state@k4`, as a level and an order."""
-    if (
-        layout.cycle is None
-        or not isinstance(level, str)
-        or level not in layout.fc.hierarchy.levels
-    ):
+    if view.cycle is None or not isinstance(level, str) or level not in view.fc.hierarchy.levels:
         return level, order
     if order is not None:
         raise InputError(f"level {level!r} already names an order, so drop order.")
@@ -58,24 +54,26 @@ def _split_level(layout: Layout, level: Any, order: Any) -> tuple[Any, Any]:
     return name or None, int(suffix[1:])
 
 
-def _orders(layout: Layout, order: Any) -> list[int]:
+def _orders(view: ForecastView, order: Any) -> list[int]:
     if order is None:
         return [1]
-    if layout.cycle is None:
+    if view.cycle is None:
         raise InputError("order was given, but this forecast has no temporal orders. Drop it.")
     wanted = as_list(order)
-    if not wanted or not all(isinstance(k, Integral) and k in layout.orders for k in wanted):
-        raise InputError(f"order must be among {first_few(layout.orders, 20)}; got {order!r}.")
+    if not wanted or not all(isinstance(k, Integral) and k in view.orders for k in wanted):
+        raise InputError(f"order must be among {first_few(view.orders, 20)}; got {order!r}.")
     return wanted
 
 
-def _series(layout: Layout, series: Any, level: Any, most: int) -> tuple[list[int], str]:
-    if layout.series is not None and series is not None:
-        return layout.series.positions(series).tolist(), ""
+def _series(view: ForecastView, series: Any, level: Any, most: int) -> tuple[list[int], str]:
+    if view.series is not None and series is not None:
+        return view.series.positions(series).tolist(), ""
     if level is None:
-        return layout.overview(most), ""
-    check_choice("level", level, layout.levels)
-    members = layout.levels[level]
-    chosen = layout.largest(members, most).tolist()
+        return view.overview(most), ""
+    check_choice("level", level, view.levels)
+    members = view.levels[level]
+    chosen = view.largest(members, most).tolist()
     part = "all" if len(chosen) == len(members) else f"the {len(chosen)} largest of"
-    return chosen, f"{shorten(level, 40)}: {part} {len(members):,} series" * (len(members) > 1)
+    return chosen, f"{shorten(level, 40)}: {part} {len(members):,} series" if len(
+        members
+    ) > 1 else ""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError
-from bayesreco.results import Forecast
+from bayesreco.plots.protocols import ForecastLike
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
 
@@ -51,19 +51,19 @@ class Panel:
         return " · ".join(filter(None, (self.name, order)))
 
 
-def check_forecast(fc: Any) -> Forecast:
+def check_forecast(fc: Any) -> ForecastLike:
     """Refuse anything but a forecast."""
-    if not isinstance(fc, Forecast):
+    if not isinstance(fc, ForecastLike):
         raise InputError(
             f"fc must be the result of forecast() or reconcile(); got a {type(fc).__name__}."
         )
     return fc
 
 
-class Layout:
+class ForecastView:
     """Any forecast seen as series by orders. A cross-sectional one has the single order 1."""
 
-    def __init__(self, fc: Forecast) -> None:
+    def __init__(self, fc: ForecastLike) -> None:
         h = fc.hierarchy
         self.fc, self.labels = fc, fc._labels or Labels()
         self.series: Hierarchy | None = None if h.orders else h
@@ -95,7 +95,7 @@ class Layout:
         widest_first = sorted(set(shares), reverse=True)
         limits = {}
         if widest_first:
-            lower, upper = self.fc.interval(np.array(widest_first))  # type: ignore[arg-type]
+            lower, upper = self.fc.interval(np.array(widest_first))
             limits = dict(zip(widest_first, zip(lower, upper, strict=True), strict=True))
         return [self._panel(series, order, limits, past) for series, order in pairs]
 

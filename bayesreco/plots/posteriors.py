@@ -7,16 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.patches import Polygon
 
+from bayesreco.core.arrays import row_winners
 from bayesreco.core.errors import InputError
-from bayesreco.evaluation.signed_rank import SignedRank, votes
 from bayesreco.plots import style
+from bayesreco.plots.protocols import SignedRankLike
 from bayesreco.plots.text import LITERAL, probability, shorten
 
 CORNERS = np.array([[0, 0], [0.5, np.sqrt(3) / 2], [1, 0]])  # left, rope, right
+_LEAST_SPREAD = 1e-9  # draws that all agree get the most bins, and no division by zero
 _COLOURS = (style.BLUE, style.GREY, style.ORANGE)
 
 
-def simplex(test: SignedRank, *, ax: Any = None) -> Axes:
+def simplex(test: SignedRankLike, *, ax: Any = None) -> Axes:
     """Draw the posterior draws in a triangle, as Benavoli et al. (2017, JMLR 18) do.
 
     A draw lies nearest the corner whose region holds the most mass, so the share of the draws in
@@ -53,7 +55,7 @@ def simplex(test: SignedRank, *, ax: Any = None) -> Axes:
     return ax
 
 
-def density(test: SignedRank, *, ax: Any = None) -> Axes:
+def density(test: SignedRankLike, *, ax: Any = None) -> Axes:
     """Draw the posterior density of the mass on the right minus the mass on the left.
 
     Each draw is coloured by the region that holds the most mass, so the three areas are the test's
@@ -62,9 +64,11 @@ def density(test: SignedRank, *, ax: Any = None) -> Axes:
     outcomes = _outcomes(test)
     ax = style.one_axes(ax, 6.5, 3.5)
     lead = test.samples[:, 2] - test.samples[:, 0]
-    weights = votes(test.samples) / len(lead)
+    weights = row_winners(test.samples) / len(lead)
     # Zero is an edge, so that no bin holds draws from both sides.
-    half = int(np.clip(np.ceil(len(lead) ** (1 / 3) / (4 * max(lead.std(), 1e-9))), 10, 80))
+    half = int(
+        np.clip(np.ceil(len(lead) ** (1 / 3) / (4 * max(lead.std(), _LEAST_SPREAD))), 10, 80)
+    )
     edges = np.arange(-half, half + 1) / half
     floor, entries = np.zeros(2 * half), {}
     for region in (0, 1, 2) if test.rope else (0, 2):
@@ -85,7 +89,7 @@ def density(test: SignedRank, *, ax: Any = None) -> Axes:
 
 def _outcomes(test: Any) -> list[tuple[str, float]]:
     """Return the claim and the probability of the left, the rope and the right."""
-    if not isinstance(test, SignedRank):
+    if not isinstance(test, SignedRankLike):
         raise InputError(
             f"test must be the result of signed_rank() or compare(); got a {type(test).__name__}."
         )

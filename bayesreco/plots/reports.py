@@ -8,16 +8,15 @@ import matplotlib.style
 
 from bayesreco.core.atomic import atomic_write, check_destination
 from bayesreco.core.errors import InputError
-from bayesreco.evaluation.result import Backtest
 from bayesreco.plots.backtest_page import backtest_page
 from bayesreco.plots.forecast_page import forecast_page
-from bayesreco.results import Forecast
+from bayesreco.plots.protocols import BacktestLike, ForecastLike
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayesreco", "text.color": "#1b1f24"}
 
 
 def report(
-    result: Forecast | Backtest,
+    result: ForecastLike | BacktestLike,
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -31,7 +30,7 @@ def report(
         title: The heading.
         warned: Warnings caught while `result` was made, to list beside those it recorded.
     """
-    if not isinstance(result, Forecast | Backtest):
+    if not isinstance(result, ForecastLike | BacktestLike):
         raise InputError(
             "report takes the result of forecast(), reconcile() or backtest(); "
             f"got a {type(result).__name__}."
@@ -44,7 +43,7 @@ def report(
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         # The browser draws the text, with fonts that matplotlib need not have.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        if isinstance(result, Forecast):
+        if isinstance(result, ForecastLike):
             page = forecast_page(result, title, caught)
         else:
             page = backtest_page(result, title, caught)

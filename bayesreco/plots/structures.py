@@ -8,11 +8,11 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
-from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.errors import InputError, check_choice, count, first_few
 from bayesreco.core.limits import check_count
 from bayesreco.plots import style
 from bayesreco.plots.diagrams import Diagram, level_diagram, series_diagram
-from bayesreco.plots.text import LITERAL, count, shorten, shorten_all
+from bayesreco.plots.text import LITERAL, shorten, shorten_all
 from bayesreco.tables.hierarchy import Hierarchy
 
 _GAP, _PADDING, _LONGEST = 4, 2, 32  # in characters
@@ -61,7 +61,7 @@ def _best_view(h: Hierarchy, most: int) -> str:
 
 
 def _part(most: int, total: int, noun: str) -> str:
-    return f"first {most} of " * (total > most) + count(total, noun)
+    return f"first {most} of {count(total, noun)}" if total > most else count(total, noun)
 
 
 def _draw_diagram(diagram: Diagram, ax: Any, *, row_height: float) -> Axes:

@@ -24,6 +24,7 @@ MAX_ROWS = 200
 GREY = "#757575"
 BOX_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 SMALL, NORMAL, LARGE = 8.5, 9.5, 11
+_ROUNDING = 1e-12  # a tick under this share of the largest is a zero with rounding error
 
 
 class Inset(Figure):
@@ -163,7 +164,7 @@ class Compact(Formatter):
 
     def format_ticks(self, values: Any) -> list[str]:
         largest = float(np.abs(self.axis.get_view_interval()).max())  # type: ignore[union-attr]
-        ticks = [0.0 if abs(value) <= 1e-12 * largest else value for value in values]
+        ticks = [0.0 if abs(value) <= _ROUNDING * largest else value for value in values]
         plain = [f"{tick:,.12g}" for tick in ticks]
         if not 1e4 <= largest < 1e15:
             return plain

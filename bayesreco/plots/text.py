@@ -9,6 +9,7 @@ from typing import Any
 
 # Without these, matplotlib reads "$5 to $10" as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_TENTH_OF_A_PERCENT = 0.001  # a smaller share needs a second decimal to show
 # Line breaks, and the characters that no font draws and XML forbids.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
@@ -32,7 +33,8 @@ def shorten_all(labels: Sequence[str], most: int) -> list[str]:
         if len(alike[text]) > 1 and len(labels[i]) > most:
             letters = enumerate(zip_longest(*alike[text]))
             start = max(0, next(at for at, each in letters if len(set(each)) > 1) - most // 2)
-            short[i] = shorten("…" * bool(start) + labels[i][start : start + most - 2] + "…", most)
+            part = labels[i][start : start + most - 2]
+            short[i] = shorten(f"…{part}…" if start else f"{part}…", most)
     return short
 
 
@@ -52,12 +54,10 @@ def percent(share: float) -> str:
         return "0%"
     if abs(share) >= 100:
         return ">+9,999%" if share > 0 else "<-9,999%"
-    return format(share, "+,.0%" if abs(share) >= 1 else "+.1%" if abs(share) >= 1e-3 else "+.2%")
-
-
-def count(n: int, noun: str) -> str:
-    """Write `1 level` or `1,200 levels`."""
-    return f"{n:,} {noun}{'s' * (n != 1 and not noun.endswith('s'))}"
+    return format(
+        share,
+        "+,.0%" if abs(share) >= 1 else "+.1%" if abs(share) >= _TENTH_OF_A_PERCENT else "+.2%",
+    )
 
 
 def probability(share: float) -> str:
