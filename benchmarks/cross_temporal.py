@@ -54,8 +54,8 @@ def optimality_gap(method, point, matrix, base, residuals):
     series, year = br.Hierarchy.from_matrix(matrix), br.Hierarchy.temporal(12)
     covariance = br.Temporal(method).estimate(Training(series.cross(year), residuals)).one_step
     summing = sparse.kron(series.summing_matrix(), year.summing_matrix(), format="csr")
-    force = covariance.solve(base - point)
-    return np.abs(force @ summing).max() / (np.abs(force) @ summing).max()
+    gradient = covariance.solve(base - point)
+    return np.abs(gradient @ summing).max() / (np.abs(gradient) @ summing).max()
 
 
 def main():

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from bayesreco.constrained.constraints import HEURISTICS, Constraints
+from bayesreco.constrained.pinning import DensePin, Pin
+from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.structure import Structure
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
 _CLASSES = {
     "bpv": ("pivoting", "Pivoting"),
@@ -26,7 +28,7 @@ _MOST_ENTRIES = 200_000
 _ENTRIES_PER_SERIES = 10
 
 
-def pick(update: Projection, constraints: Constraints) -> str:
+def pick(update: Update, constraints: Constraints) -> str:
     """Return the name of the solver to try first."""
     name, hierarchy = constraints.solver, update.hierarchy
     if name in HEURISTICS:
@@ -39,6 +41,15 @@ def pick(update: Projection, constraints: Constraints) -> str:
     entries = hierarchy.n_series * (_ENTRIES_PER_SERIES + update.covariance.rank)
     pivoting = entries > _MOST_ENTRIES or constraints.settings.keys() & {"start", "patience"}
     return "osqp" if general and not pivoting else "bpv"
+
+
+def pick_pin(update: Update, bounded: Bools, draws: int) -> Pin:
+    """Keeping rows pays over many draws, and at once where a solve would factorise blocks."""
+    W, series = update.covariance, np.union1d(update.hierarchy.bottom, np.flatnonzero(bounded))
+    small = len(series) <= (5000 if W.rank else 300)
+    if small and (30 * draws > len(series) or W.kind == "block"):
+        return DensePin(update, series)
+    return Pin(update)
 
 
 def _check_heuristic(name: str, hierarchy: Structure, constraints: Constraints) -> None:

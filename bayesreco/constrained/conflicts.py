@@ -6,7 +6,7 @@ from scipy import linalg, sparse
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError
 from bayesreco.structure import Structure
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
 _SHOWN = 8
 _MOST_TIED = 2_000  # series in a dense null space, and then in a linear programme
@@ -31,14 +31,14 @@ def conflict(
 
 
 def out_of_reach(
-    update: Projection, free: Floats, lower: Floats, upper: Floats, step: int
+    update: Update, free: Floats, lower: Floats, upper: Floats, step: int
 ) -> InputError | None:
     """Return the error if a singular `W` allows no move from `free` into the bounds."""
     hierarchy, ties = update.hierarchy, _ties(update)
     if ties is None:
         return None
     fixed = np.full(len(free), np.nan)
-    fixed[update.held] = free[update.held]
+    fixed[update.known] = free[update.known]
     involved = _certificate(
         sparse.vstack([hierarchy.local.matrix, ties], format="csr"),
         np.r_[np.zeros(hierarchy.n_upper), ties @ free],
@@ -55,7 +55,7 @@ def out_of_reach(
     )
 
 
-def _ties(update: Projection) -> sparse.csr_array | None:
+def _ties(update: Update) -> sparse.csr_array | None:
     """Return the combinations of uncertain series that have no variance, a row each, if any."""
     W = update.covariance
     sd = np.sqrt(W.diagonal())

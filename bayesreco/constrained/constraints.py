@@ -76,3 +76,6 @@ class Constraints:
             upper=tightest(self.upper, np.minimum, np.inf),
             fixed=np.unique(source[self.fixed]),
         )
+
+
+UNCONSTRAINED = Constraints()

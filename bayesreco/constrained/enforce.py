@@ -5,28 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.constrained.choice import configure, pick
+from bayesreco.constrained.choice import configure, pick, pick_pin
 from bayesreco.constrained.conflicts import conflict, out_of_reach
 from bayesreco.constrained.constraints import HEURISTICS, Constraints
-from bayesreco.constrained.exact import Checked, ExactSolver
+from bayesreco.constrained.exact import ExactSolver
 from bayesreco.constrained.heuristics import SetNegativeToZero
-from bayesreco.constrained.pinning import DensePin, Pin, StructuredPin
-from bayesreco.constrained.problem import Problem, Solution
+from bayesreco.constrained.problem import ROUNDING, Problem, Solution
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import ConvergenceError, InputError
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
-_ROUNDING = 1e-12
+# A point this close to its bounds, relative to the forecasts, needs no solver.
+_INSIDE = 1e-13
 
 
 class Enforcer:
-    """For one update, in which fixed series already have zero variance."""
+    """For one update, in which the fixed series are already known."""
 
-    def __init__(self, update: Projection, constraints: Constraints) -> None:
+    def __init__(self, update: Update, constraints: Constraints) -> None:
         self.update, self.constraints, self.hierarchy = update, constraints, update.hierarchy
         self.name = pick(update, constraints)
-        self.held: Bools = np.zeros(self.hierarchy.n_series, dtype=bool)
-        self.held[update.held] = True
+        self.known: Bools = np.zeros(self.hierarchy.n_series, dtype=bool)
+        self.known[update.known] = True
         if self.name in HEURISTICS:
             self.heuristic = configure(self.name, constraints.settings)
             return
@@ -38,22 +38,21 @@ class Enforcer:
 
     def point(self, free: Floats, base: Floats, step: int) -> tuple[Floats, dict[str, Any]]:
         """Return one horizon's constrained point, and a record of how it was found."""
-        self._check_held(free, step)
+        self._check_known(free, step)
         if self.name in HEURISTICS:
             (point,), (iterations,) = self.heuristic.apply(self.update, free[None])
             violation = max(-float(point.min()), 0.0)
             record = {"solver": self.name, "iterations": int(iterations), "violation": violation}
             return point, record
         problem = Problem(self.update, free, *self._limits(step), base)
-        checked = self._solve(problem, step)
-        solution = checked.solution
+        solution = self._solve(problem, step)
         record = {
-            "solver": checked.solver,
+            "solver": solution.solver,
             "iterations": solution.iterations,
             "active": len(solution.active),
             "violation": problem.violation(solution.point),
-            "kkt_residual": checked.kkt_residual,
-            "fallbacks": checked.fallbacks,
+            "kkt_residual": solution.kkt_residual,
+            "fallbacks": solution.fallbacks,
             "info": solution.info,
         }
         return self._tidy(solution.point[None], step)[0], record
@@ -64,39 +63,32 @@ class Enforcer:
             rows = self.heuristic.apply(self.update, free)[0]
             if self.name == "sntz":
                 return rows
-            if self.hierarchy.adds_only and not self.held[self.hierarchy.upper].any():
+            if self.hierarchy.adds_only and not self.known[self.hierarchy.upper].any():
                 return SetNegativeToZero().apply(self.update, rows)[0]
             return Enforcer(self.update, self.constraints.by_default_solver()).draws(rows, step)
         lower, upper = self._limits(step)
         broken = np.flatnonzero(((free < lower) | (free > upper)).any(axis=1))
         # The optimum is the same whoever finds it, and on many draws pivoting is far the fastest.
-        pin = self._pin(len(broken)) if self.constraints.solver in (None, "bpv") else None
+        pivots = self.constraints.solver in (None, "bpv")
+        pin = pick_pin(self.update, self.exact.bounded, len(broken)) if pivots else None
         for row in broken:
             problem = Problem(self.update, free[row], lower, upper, free[row])
             checked = None if pin is None else self.exact.try_pivoting(problem, pin)
-            free[row] = (checked or self._solve(problem, step)).solution.point
+            free[row] = (checked or self._solve(problem, step)).point
         return self._tidy(free, step)
 
-    def _pin(self, count: int) -> Pin:
-        """Keeping rows pays over many draws, and at once where a solve would factorise blocks."""
-        W = self.update.covariance
-        series = np.union1d(self.hierarchy.bottom, np.flatnonzero(self.exact.bounded))
-        small = len(series) <= (5000 if W.rank else 300)
-        if small and (30 * count > len(series) or W.kind == "block"):
-            return DensePin(self.update, series)
-        return StructuredPin(self.update)
-
-    def _solve(self, problem: Problem, step: int) -> Checked:
-        if problem.violation(problem.free) <= 1e-13 * problem.scale:
-            nothing = Solution(problem.free.copy(), np.zeros(0, dtype=np.int64), np.zeros(0))
-            return Checked(nothing, self.name, problem.violation(problem.free) / problem.scale)
+    def _solve(self, problem: Problem, step: int) -> Solution:
+        if problem.violation(problem.free) <= _INSIDE * problem.scale:
+            residual = problem.violation(problem.free) / problem.scale
+            nothing = np.zeros(0, dtype=np.int64), np.zeros(0)
+            return Solution(problem.free.copy(), *nothing, solver=self.name, kkt_residual=residual)
         try:
             return self.exact.solve(problem)
         except ConvergenceError as error:
             raise self._conflict(problem.free, step) or error from None
 
     def _limits(self, step: int) -> tuple[Floats, Floats]:
-        """Return the bounds that a solver must mind: not implied by others, nor on held series."""
+        """Return the bounds that a solver must mind: not implied by others, nor on known series."""
         if self.constraints.rows == 1:
             return self._common_limits
         return self._limits_at(step)
@@ -108,29 +100,29 @@ class Enforcer:
     def _limits_at(self, step: int) -> tuple[Floats, Floats]:
         hierarchy = self.hierarchy
         lower, upper = self.constraints.box(step, hierarchy.n_series)
-        lower, upper = np.where(self.held, -np.inf, lower), np.where(self.held, np.inf, upper)
+        lower, upper = np.where(self.known, -np.inf, lower), np.where(self.known, np.inf, upper)
         if hierarchy.adds_only:
             floor = self.constraints.box(step, hierarchy.n_series)[0][hierarchy.bottom_index]
             if floor.min() >= 0:  # sums of non-negative series are non-negative
                 lower[hierarchy.upper[lower[hierarchy.upper] <= 0]] = -np.inf
         return lower, upper
 
-    def _check_held(self, free: Floats, step: int) -> None:
+    def _check_known(self, free: Floats, step: int) -> None:
         lower, upper = self.constraints.box(step, self.hierarchy.n_series)
-        held = self.update.held
-        slack = _ROUNDING * np.abs(free).max() if len(held) else 0.0
-        outside = (free[held] < lower[held] - slack) | (free[held] > upper[held] + slack)
+        known = self.update.known
+        slack = ROUNDING * np.abs(free).max() if len(known) else 0.0
+        outside = (free[known] < lower[known] - slack) | (free[known] > upper[known] + slack)
         if outside.any() or (self.constraints.has_bounds and (lower > upper).any()):
             raise self._conflict(free, step) or InputError("A fixed series is outside its bounds.")
 
     def _conflict(self, values: Floats, step: int) -> InputError | None:
-        """Return the error that names the series in conflict, with held ones at `values`."""
+        """Return the error that names the series in conflict, with known ones at `values`."""
         lower, upper = self.constraints.box(step, self.hierarchy.n_series)
         inside = np.clip(values, lower, upper)
         values = np.where(
-            np.abs(inside - values) <= _ROUNDING * np.abs(values).max(), inside, values
+            np.abs(inside - values) <= ROUNDING * np.abs(values).max(), inside, values
         )
-        error = conflict(self.hierarchy, lower, upper, step, np.where(self.held, values, np.nan))
+        error = conflict(self.hierarchy, lower, upper, step, np.where(self.known, values, np.nan))
         return error or out_of_reach(self.update, values, lower, upper, step)
 
     def _tidy(self, rows: Floats, step: int) -> Floats:

@@ -1,7 +1,7 @@
 """Run an exact solver, fall back if it stalls, and return only what passes the KKT check."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +10,13 @@ import numpy as np
 from bayesreco.constrained.choice import configure
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.constrained.dual import solve_dual
-from bayesreco.constrained.pinning import Pin, StructuredPin
+from bayesreco.constrained.pinning import Pin
 from bayesreco.constrained.pivoting import Guess, Pivoting
 from bayesreco.constrained.problem import TOLERANCE, Problem, Solution, StalledError
 from bayesreco.constrained.quadratic import Hessian, Quadratic
 from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import ConvergenceError
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
 if TYPE_CHECKING:
     from bayesreco.constrained.splitting import Splitting
@@ -24,22 +24,10 @@ if TYPE_CHECKING:
 _NEXT = {"pcg": "bpv", "sgp": "bpv", "bpv": "dual", "dual": "osqp"}  # OSQP never stalls
 
 
-@dataclass(frozen=True)
-class Checked:
-    """A solution that passed, with the solver that found it and any fallback on the way."""
-
-    solution: Solution
-    solver: str
-    kkt_residual: float
-    fallbacks: tuple[str, ...] = ()
-
-
 class ExactSolver:
     """Keeps each solver's set-up for one update. `bounded` marks every series with a bound."""
 
-    def __init__(
-        self, update: Projection, name: str, constraints: Constraints, bounded: Bools
-    ) -> None:
+    def __init__(self, update: Update, name: str, constraints: Constraints, bounded: Bools) -> None:
         self.update, self.name, self.bounded = update, name, bounded
         self.settings = constraints.settings
         self.configured = configure(name, self.settings)
@@ -47,7 +35,7 @@ class ExactSolver:
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_splitting"}
 
-    def solve(self, problem: Problem) -> Checked:
+    def solve(self, problem: Problem) -> Solution:
         """Return the optimum, or raise `ConvergenceError`. Infeasible bounds end that way too."""
         name = self.name
         fallbacks: list[str] = []
@@ -63,7 +51,7 @@ class ExactSolver:
 
     def try_pivoting(
         self, problem: Problem, pin: Pin, guess: Guess | None = None
-    ) -> Checked | None:
+    ) -> Solution | None:
         """Return the optimum if a few exchanges find it, or else the dual method does."""
         with suppress(StalledError, ConvergenceError):
             return _passed(problem, Pivoting(max_iter=50).solve(problem, pin, guess), "bpv")
@@ -71,39 +59,40 @@ class ExactSolver:
             return _dual(problem)
         return None
 
-    def _pivot(self, problem: Problem) -> Checked:
+    def _pivot(self, problem: Problem) -> Solution:
         pivoting = self.configured if self.name == "bpv" else Pivoting()
         try:
-            return _passed(problem, pivoting.solve(problem, StructuredPin(self.update)), "bpv")
+            return _passed(problem, pivoting.solve(problem, Pin(self.update)), "bpv")
         except ConvergenceError:
             if self.name == "bpv" and "max_iter" in self.settings:
                 raise
             raise StalledError("it reached its limit of iterations") from None
 
-    def _descend(self, problem: Problem) -> Checked:
+    def _descend(self, problem: Problem) -> Solution:
         solution = self.configured.solve(
             Quadratic(problem, self._hessian, self.configured.tolerance)
         )
-        return Checked(solution, self.name, problem.kkt_residual(solution))
+        return replace(solution, solver=self.name, kkt_residual=problem.kkt_residual(solution))
 
-    def _split(self, problem: Problem) -> Checked:
+    def _split(self, problem: Problem) -> Solution:
         """OSQP finds which bounds hold. Where its answer is not exact, one pinned solve is."""
         solution = self._splitting.solve(problem)
         info = solution.info
         limited = self.name == "osqp" and self.settings.keys() & {"max_iter", "time_limit"}
         residual = problem.kkt_residual(solution) if info["converged"] else np.inf
+        solution = replace(solution, solver="osqp", kkt_residual=residual)
         if residual <= TOLERANCE / 100:
-            return Checked(solution, "osqp", residual)
+            return solution
         if info["converged"] or not limited:
             guess = solution.active, solution.multipliers < 0
-            if finished := self.try_pivoting(problem, StructuredPin(self.update), guess):
-                exact = replace(finished.solution, iterations=solution.iterations, info=info)
+            if finished := self.try_pivoting(problem, Pin(self.update), guess):
                 note = f"OSQP ended with {info['status']!r}, and pivoting finished the solve."
                 notes = () if info["converged"] else (note,)
-                return Checked(exact, "osqp", finished.kkt_residual, notes)
+                exact = replace(finished, solver="osqp", fallbacks=notes)
+                return replace(exact, iterations=solution.iterations, info=info)
         if residual <= 1e3 * TOLERANCE:
             note = f"OSQP's answer could not be refined: its KKT residual is {residual:.1e}."
-            return Checked(solution, "osqp", residual, (note,) * (residual > TOLERANCE))
+            return replace(solution, fallbacks=(note,)) if residual > TOLERANCE else solution
         raise ConvergenceError(
             f"OSQP ended with {info['status']!r} after {info['iter']:,} iterations, and its answer "
             "fails the KKT check. Raise max_iter, or lower eps_abs and eps_rel, in settings. With "
@@ -122,12 +111,12 @@ class ExactSolver:
         return Splitting(self.update, self.bounded, settings)
 
 
-def _dual(problem: Problem) -> Checked:
+def _dual(problem: Problem) -> Solution:
     return _passed(problem, solve_dual(problem), "dual")
 
 
-def _passed(problem: Problem, solution: Solution, solver: str) -> Checked:
+def _passed(problem: Problem, solution: Solution, solver: str) -> Solution:
     residual = problem.kkt_residual(solution)
     if not residual <= TOLERANCE:
         raise StalledError(f"its answer had a KKT residual of {residual:.1e}")
-    return Checked(solution, solver, residual)
+    return replace(solution, solver=solver, kkt_residual=residual)

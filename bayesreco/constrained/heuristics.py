@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
 
 @dataclass(frozen=True)
 class SetNegativeToZero:
     """`sntz`: clip the bottom series and sum up, which can only raise the totals."""
 
-    def apply(self, update: Projection, rows: Floats) -> tuple[Floats, Ints]:
+    def apply(self, update: Update, rows: Floats) -> tuple[Floats, Ints]:
         """Return the new rows, and the iterations that each took."""
         hierarchy = update.hierarchy
         changed = (rows[:, hierarchy.bottom_index] < 0).any(axis=1)
@@ -30,7 +30,7 @@ class ClipAndProject:
     tolerance: float | None = None
     max_iter: int = 10
 
-    def apply(self, update: Projection, rows: Floats) -> tuple[Floats, Ints]:
+    def apply(self, update: Update, rows: Floats) -> tuple[Floats, Ints]:
         """Return the new rows, and the iterations that each took."""
         rows, iterations, floor = rows.copy(), np.zeros(len(rows), dtype=np.int64), self.floor(rows)
         for _ in range(self.max_iter):

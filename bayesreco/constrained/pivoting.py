@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreco.constrained.pinning import Pin
-from bayesreco.constrained.problem import Problem, Solution, StalledError
+from bayesreco.constrained.problem import ROUNDING, Problem, Solution, StalledError
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import ConvergenceError
 
@@ -35,7 +35,7 @@ class Pivoting:
         """Return the exact solution. An iteration is one pinned solve."""
         active, on_top = self._first_guess(problem) if guess is None else guess
         point, multipliers = problem.free, np.zeros(0)
-        slack = 1e-12 * problem.scale
+        slack = ROUNDING * problem.scale
         floor, ceiling = problem.lower - slack, problem.upper + slack if problem.capped else None
         fewest, patience, iterations, single = np.inf, self.patience, 0, 0
         while True:

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
-TOLERANCE = 1e-9
+# All relative to the size of the forecasts.
+TOLERANCE = 1e-9  # the KKT residual that a solution must reach
+IMPLIED = 1e-11  # what rounding in a solve leaves of a relation that holds exactly
+ROUNDING = 1e-12  # the same for a sum
+# The share of the terms of `Ω μ` that counts toward its scale: with `TOLERANCE`, their rounding.
+_TERMS_SHARE = 1e-4
 
 
 class StalledError(Exception):
@@ -20,7 +25,8 @@ class StalledError(Exception):
 class Solution:
     """A coherent point, and the multipliers `μ` of the bounds that it rests on.
 
-    `μ` is positive at a lower bound and negative at an upper one.
+    `μ` is positive at a lower bound and negative at an upper one. Once the solution has passed
+    the KKT check, it names the solver that found it, and any fallback on the way.
     """
 
     point: Floats
@@ -28,6 +34,9 @@ class Solution:
     multipliers: Floats
     iterations: int = 0
     info: dict[str, Any] = field(default_factory=dict)
+    solver: str = ""
+    kkt_residual: float = np.inf
+    fallbacks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +48,7 @@ class Problem:
         base: The base forecast, which some solvers can start from.
     """
 
-    update: Projection
+    update: Update
     free: Floats
     lower: Floats
     upper: Floats
@@ -82,12 +91,12 @@ class Problem:
         error -= point[bottom]
         # With very unequal variances, Ω μ is a small difference of large terms, and no more exact.
         terms = np.abs(multipliers * update.covariance.diagonal()[active]).max(initial=0.0)
-        stationarity = max(error.max(), -error.min()) / (self.scale + 1e-4 * terms)
+        stationarity = max(error.max(), -error.min()) / (self.scale + _TERMS_SHARE * terms)
         return float(max(stationarity, self._infeasibility(point)))
 
     def _infeasibility(self, point: Floats) -> float:
-        """The worst breach of coherence, a bound or a held value, relative to its series' size."""
-        local, held = self.update.hierarchy.local, self.update.held
+        """The worst breach of coherence, a bound or a known value, relative to its series' size."""
+        local, known = self.update.hierarchy.local, self.update.known
         outside = point < self.lower
         if self.capped:
             outside |= point > self.upper
@@ -98,7 +107,7 @@ class Problem:
                 broken,
                 point[broken] - np.clip(point[broken], self.lower[broken], self.upper[broken]),
             ),
-            (held, point[held] - self.free[held]),
+            (known, point[known] - self.free[known]),
         )
         return max(
             (np.abs(sizes) / (self.scale + np.abs(point[series]))).max(initial=0.0)

@@ -12,22 +12,22 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.core.errors import ConvergenceError
 from bayesreco.core.limits import check_size
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
 
 class Hessian:
     """Over the bottom series that can move, which are at `positions`."""
 
-    def __init__(self, update: Projection) -> None:
+    def __init__(self, update: Update) -> None:
         hierarchy, W = update.hierarchy, update.covariance
         uncertain = W.diagonal() > 0
-        held = np.zeros(hierarchy.n_series, dtype=bool)
-        held[update.held] = True
-        if update.overruled is not None:
-            held &= ~update.overruled
-        if held[hierarchy.upper].any():
+        known = np.zeros(hierarchy.n_series, dtype=bool)
+        known[update.known] = True
+        if update.redundant is not None:
+            known &= ~update.redundant
+        if known[hierarchy.upper].any():
             raise StalledError("it cannot hold an upper series fixed")
-        movable = np.flatnonzero(~held[hierarchy.bottom])
+        movable = np.flatnonzero(~known[hierarchy.bottom])
         self.positions, seen = hierarchy.bottom[movable], np.flatnonzero(uncertain)
         summing, W = hierarchy.summing_matrix()[seen][:, movable], W.subset(seen)
         self.sign, self.B = -1.0, np.zeros((0, len(movable)))

@@ -17,7 +17,7 @@ from bayesreco.constrained.problem import Problem, Solution
 from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import InputError, did_you_mean
 from bayesreco.core.limits import check_size
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
 _DEFAULTS = {
     "verbose": False,
@@ -56,7 +56,7 @@ def _is_whole(value: object) -> bool:
 class Splitting:
     """One OSQP set-up, factorised once, for every horizon and draw that shares an update."""
 
-    def __init__(self, update: Projection, bounded: Bools, settings: Mapping[str, Any]) -> None:
+    def __init__(self, update: Update, bounded: Bools, settings: Mapping[str, Any]) -> None:
         hierarchy, W = update.hierarchy, update.covariance
         self.hierarchy, self.bounded = hierarchy, np.flatnonzero(bounded)
         if W.kind != "block":

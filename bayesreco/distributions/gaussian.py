@@ -9,48 +9,65 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.core.threads import in_parts
+from bayesreco.covariance import Covariance
+from bayesreco.distributions.density import DenseDensity
 from bayesreco.distributions.distribution import Distribution
-from bayesreco.distributions.noise import Noise, at_step, by_horizon
 from bayesreco.structure import Structure
+from bayesreco.update import LinearMap, Update
+from bayesreco.update.horizons import at_step, by_horizon
+from bayesreco.update.update import FactorisedUpdate
 
 
 class Gaussian(Distribution):
-    """The point forecast plus noise, independent between horizons.
+    """The point forecast plus `N(0, M Σ M')`, independent between horizons.
 
-    `noises` has one entry, one per horizon, or none if nothing is known about the errors.
+    That covariance is never formed unless it is asked for.
+
+    Attributes:
+        maps: `M`: one, or one per horizon.
+        errors: `Σ`, likewise; or none, for a point forecast alone.
+        posterior: Whether the maps are updates and `Σ` is their `W`, which makes formulas shorter.
     """
 
     def __init__(
         self,
         hierarchy: Structure,
         point: Floats,
-        noises: Sequence[Noise],
         diagnostics: dict[str, Any],
+        maps: Sequence[LinearMap] = (),
+        errors: Sequence[Covariance] = (),
+        *,
+        posterior: bool = False,
     ) -> None:
         super().__init__(hierarchy, point, diagnostics)
-        self._noises, self.has_spread = noises, bool(noises)
+        self.maps, self.errors, self.posterior = maps, errors, posterior
+        self.has_spread, self._distinct = bool(errors), max(len(maps), len(errors), 1)
+        self._densities: dict[int, DenseDensity] = {}
 
-    @property
-    def noises(self) -> Sequence[Noise]:
-        """The noises, or an error that says how to get some."""
-        if not self._noises:
+    def _at(self, step: int) -> tuple[LinearMap, Covariance]:
+        """Return a horizon's `M` and `Σ`, or an error that says how to get a spread."""
+        if not self.has_spread:
             raise InputError(
                 "This is a point forecast: nothing was given about the base forecasts' errors. "
                 "Pass residuals= (past one-step errors), sd= (the base forecasts' standard "
                 "deviations) or samples= to get a spread."
             )
-        return self._noises
+        return at_step(self.maps, step), at_step(self.errors, step)
 
     @cached_property
     def _sd(self) -> Floats:
-        out = np.empty((len(self.noises), self.hierarchy.n_series))
+        out = np.empty((self._distinct, self.hierarchy.n_series))
 
         def fill(steps: slice) -> None:
-            for noise, row in zip(self.noises[steps], out[steps], strict=True):
-                noise.write_sd(row)
+            for step in range(steps.start, steps.stop):
+                linear, errors = self._at(step)
+                if self.posterior and isinstance(linear, Update):
+                    np.sqrt(np.maximum(linear.posterior_variance(), 0), out=out[step])
+                else:
+                    linear.write_sd(errors, out[step])
 
         # Correlated errors go through BLAS, which has threads of its own.
-        in_parts(fill, len(out), 0 if self.noises[0].errors.rank else out.shape[1])
+        in_parts(fill, len(out), 0 if self._at(0)[1].rank else out.shape[1])
         return np.broadcast_to(out, self.point.shape)
 
     def sd(self) -> Floats:
@@ -62,28 +79,47 @@ class Gaussian(Distribution):
         return self.point + ndtri(probabilities)[:, None, None] * self._sd
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        if len(self.noises) == 1:
-            out = self.noises[0].sample(rng, count * len(self.point)).reshape(-1, *self.point.shape)
+        if self._distinct == 1:
+            out = self._errors(0, rng, count * len(self.point)).reshape(-1, *self.point.shape)
             out += self.point
             return out
         out = np.empty((count, *self.point.shape))
         for step, point in enumerate(self.point):
-            np.add(at_step(self.noises, step).sample(rng, count), point, out=out[:, step])
+            np.add(self._errors(step, rng, count), point, out=out[:, step])
         return out
 
+    def _errors(self, step: int, rng: np.random.Generator, count: int) -> Floats:
+        """Draw exactly, by reconciling draws of the base errors."""
+        linear, errors = self._at(step)
+        if self.posterior and isinstance(linear, Update):
+            return linear.posterior_sample(rng, count)
+        return linear.sample(errors, rng, count)
+
     def cov(self, step: int) -> Floats:
-        return at_step(self.noises, step).cov()
+        linear, errors = self._at(step)
+        return linear.cov(errors)
 
     def logpdf(self, bottom: Floats) -> Floats:
         out = np.empty(bottom.shape[:2])
-        for steps, noise in by_horizon(self.noises):
+        for steps, step in by_horizon(range(self._distinct)):
             point = self.point[steps][:, self.hierarchy.bottom]
             errors = (bottom[:, steps] - point).reshape(-1, point.shape[1])
             magnitudes = (np.abs(bottom[:, steps]) + np.abs(point)).reshape(errors.shape)
-            distances, log_det, rank = noise.whitened(errors, magnitudes)
+            distances, log_det, rank = self._measure(step, errors, magnitudes)
             density = self._log_density(distances.reshape(len(out), -1), rank, steps)
             out[:, steps] = density - log_det / 2
         return out
+
+    def _measure(self, step: int, bottom: Floats, magnitudes: Floats) -> tuple[Floats, float, int]:
+        """As `DenseDensity.measure`, but with no dense matrix for a posterior of full rank."""
+        linear, errors = self._at(step)
+        if self.posterior and isinstance(linear, FactorisedUpdate) and errors.independent.all():
+            rows = self.hierarchy.aggregate(bottom)
+            distances = np.einsum("ij,ij->i", errors.solve(rows), rows)
+            return distances, linear.log_det(), self.hierarchy.n_bottom
+        if step not in self._densities:
+            self._densities[step] = DenseDensity(linear, errors)
+        return self._densities[step].measure(bottom, magnitudes)
 
     def _log_density(self, distances: Floats, rank: int, steps: slice) -> Floats:
         """The standardised log density, at squared Mahalanobis distances."""

@@ -1,34 +1,21 @@
 """A Gaussian result whose overall size is uncertain: the multivariate Student-t."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from bayesreco.core.arrays import Floats
 from bayesreco.distributions.gaussian import Gaussian
-from bayesreco.distributions.noise import Noise
-from bayesreco.structure import Structure
 
 
 class StudentT(Gaussian):
-    """At each horizon, `df` degrees of freedom and `stretch` times the noise's covariance as scale.
+    """At each horizon, `df` degrees of freedom, and `stretch` times the covariance as scale.
 
     With two degrees of freedom or fewer, the variances are infinite.
     """
 
-    def __init__(
-        self,
-        hierarchy: Structure,
-        point: Floats,
-        noises: Sequence[Noise],
-        diagnostics: dict[str, Any],
-        *,
-        df: Floats,
-        stretch: Floats,
-    ) -> None:
-        super().__init__(hierarchy, point, noises, diagnostics)
+    def __init__(self, gaussian: Gaussian, df: Floats, stretch: Floats) -> None:
+        parts = gaussian.point, gaussian.diagnostics, gaussian.maps, gaussian.errors
+        super().__init__(gaussian.hierarchy, *parts, posterior=gaussian.posterior)
         self.df, self.stretch = df, stretch
 
     def sd(self) -> Floats:

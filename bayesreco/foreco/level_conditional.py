@@ -63,7 +63,7 @@ def lccrec(
     kind = Combined if CCC and not elementary else LCC
     model = kind(_CONSTRAINTS[const], weights=_read_weights(weights, layout))
     rows, bottom_up = _with_naive(base, bnaive, layout), base[:, hierarchy.bottom]
-    stages = LevelAverage(model, Training(hierarchy), BaseErrors()).settled(Request(rows))
+    stages = LevelAverage(model, Training(hierarchy), BaseErrors()).for_request(Request(rows))
     constraints, fields = chosen.constraints(layout), {}
     infos: list[Any] = [[{}] * len(base)] * len(stages.levels)
     if constraints is None or (exogenous and nn_type == "sntz"):

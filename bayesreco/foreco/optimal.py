@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.constrained.pinning import with_known
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import check_choice
 from bayesreco.core.limits import check_size
@@ -16,10 +15,12 @@ from bayesreco.foreco.layout import Layout, read_series
 from bayesreco.foreco.options import Options
 from bayesreco.foreco.reading import finite, read_cycle
 from bayesreco.foreco.result import Result, one_or_all, solver_table, warn_of_fallbacks
-from bayesreco.models.constraints.constrain import constrain
-from bayesreco.models.linear import LinearReconciler, apply_maps, held_series
+from bayesreco.models.constraints.fixed import known_series
+from bayesreco.models.linear import LinearReconciler, linear_result
 from bayesreco.models.reconciler import Request, Training
-from bayesreco.update import Projection
+from bayesreco.update import Update
+from bayesreco.update.horizons import apply_maps
+from bayesreco.update.known import given
 
 Settings = Mapping[str, Any] | None
 
@@ -119,9 +120,9 @@ def _solve(
     maps, infos = reconciler.maps(request), None
     if request.constraints is None:
         point = apply_maps(maps, base)
-        held_series(maps, base, point)
+        known_series(maps, base, point)
     else:
-        solved = constrain(request, maps, [], {})
+        solved = linear_result(request, maps)
         point, infos = solved.point, solved.diagnostics.get("solver_info")
     if keep == "recf":
         return layout.write(point)
@@ -167,8 +168,8 @@ class _Matrices:
 
     def _fixed(self) -> Sequence[Any]:
         constraints = self.request.constraints
-        if constraints and len(constraints.fixed) and isinstance(self.maps[0], Projection):
-            return [with_known(each, constraints.fixed) for each in self.maps]
+        if constraints and len(constraints.fixed) and isinstance(self.maps[0], Update):
+            return [given(each, constraints.fixed) for each in self.maps]
         return self.maps
 
     def projection(self) -> Any:

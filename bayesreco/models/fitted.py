@@ -9,7 +9,6 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints, Seed, is_frame, make_rng, read_only
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
-from bayesreco.distributions.noise import at_step
 from bayesreco.models import inputs
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
@@ -19,6 +18,7 @@ from bayesreco.results import Forecast
 from bayesreco.results.forecast import check_step
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.update import SOLVERS
+from bayesreco.update.horizons import at_step
 
 Merged = tuple[Reconciler, Ints | None, Ints | None]  # with the kept series and the source columns
 

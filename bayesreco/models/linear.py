@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.constrained.constraints import UNCONSTRAINED
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance
 from bayesreco.distributions import Distribution, Draws, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
-from bayesreco.distributions.noise import Noise, by_horizon
+from bayesreco.models.constraints.bounds import within_bounds
+from bayesreco.models.constraints.fixed import check_fixed, known_series
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request
 from bayesreco.structure import Structure
-from bayesreco.update import LinearMap, Projection
+from bayesreco.update import LinearMap, Update
+from bayesreco.update.horizons import apply_maps, at_step
+from bayesreco.update.known import given, shifted
+from bayesreco.update.linear_map import PROBES
 
 
 class LinearReconciler(Reconciler):
@@ -36,8 +41,15 @@ class LinearReconciler(Reconciler):
         diagnostics = {"spread": "propagated" if errors else None}
         return errors, {**diagnostics, "notes": self.errors.remarks(request.sd)}
 
+    def is_posterior(self, request: Request) -> bool:
+        """Tell whether the maps are updates whose `W` is `Σ`."""
+        return False
+
     def predict(self, request: Request) -> Distribution:
-        maps = self.maps(request)
+        return self.result(request, self.maps(request))
+
+    def result(self, request: Request, maps: Sequence[LinearMap]) -> Distribution:
+        """Return the distribution that some maps give, with this method's errors."""
         errors, about_spread = self.error_model(request, maps)
         if request.samples is not None:
             about_spread = {"spread": "samples"}
@@ -49,51 +61,57 @@ class LinearReconciler(Reconciler):
         diagnostics = merge_diagnostics(
             {"solver": maps[0].solver_name}, self.errors.diagnostics, about_spread
         )
-        if request.constraints is not None:
-            from bayesreco.models.constraints.constrain import constrain
-
-            return constrain(request, maps, errors, diagnostics)
-        point = apply_maps(maps, request.base)
-        diagnostics = merge_diagnostics(diagnostics, held_series(maps, request.base, point))
-        if request.samples is not None:
-            return Draws(self.hierarchy, point, apply_maps(maps, request.samples), diagnostics)
-        return Gaussian(
-            self.hierarchy, point, Noise.each(maps, errors) if errors else [], diagnostics
-        )
+        posterior = self.is_posterior(request)
+        return linear_result(request, maps, errors, diagnostics, posterior=posterior)
 
 
-def apply_maps(maps: Sequence[LinearMap], values: Floats) -> Floats:
-    """Reconcile an array whose last two axes are horizons and series."""
-    size = values.shape[-1]
-    if len(maps) == 1:
-        return maps[0].apply(values.reshape(-1, size)).reshape(values.shape)
-    out = np.empty(values.shape)
-    for step, each in enumerate(maps):
-        rows = values[..., step, :]
-        out[..., step, :] = each.apply(rows.reshape(-1, size)).reshape(rows.shape)
-    return out
+def linear_result(
+    request: Request,
+    maps: Sequence[LinearMap],
+    errors: Sequence[Covariance] = (),
+    diagnostics: dict[str, Any] | None = None,
+    *,
+    posterior: bool = False,
+) -> Distribution:
+    """Pass the base forecasts and their errors through the maps, under the request's constraints.
+
+    Fixed series become known, which changes the maps. Bounds then act on what those give.
+    """
+    hierarchy, base = maps[0].hierarchy, request.base
+    constraints = request.constraints or UNCONSTRAINED
+    fixed, bounded = constraints.fixed, constraints.has_inequalities
+    originals, maps = maps, [given(each, fixed) for each in maps]
+    point = apply_maps(maps, base)
+    if len(fixed):
+        check_fixed(maps, base, point, fixed)
+    diagnostics = merge_diagnostics(diagnostics or {}, known_series(maps, base, point))
+    point[:, fixed] = base[:, fixed]
+    # The series that have one value in every draw. No bound could move a known one back inside.
+    constant = [each.known if bounded else fixed for each in maps]
+    if request.samples is not None:
+        samples = apply_maps(maps, _shifted_samples(request.samples, base, originals, constant))
+        samples[:, :, fixed] = base[:, fixed]
+        return within_bounds(Draws(hierarchy, point, samples, diagnostics), request, maps)
+    if posterior:
+        errors = [each.covariance for each in maps if isinstance(each, Update)]
+    elif errors and any(map(len, constant)):
+        steps = range(max(len(maps), len(errors)))
+        errors = [at_step(errors, i).given(at_step(constant, i)) for i in steps]
+    if bounded and len(errors) == 1:
+        errors = list(errors) * len(base)  # so that draws are made a horizon at a time
+    elif errors and not bounded and maps[0].is_probed:
+        note = f"The independent errors' share of sd is estimated from {PROBES:,} probes."
+        diagnostics = merge_diagnostics(diagnostics, {"notes": (note,)})
+    free = Gaussian(hierarchy, point, diagnostics, maps, errors, posterior=posterior)
+    return within_bounds(free, request, maps)
 
 
-def held_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict[str, Any]:
-    """Name the series of zero variance, and warn of any that could not keep their forecast."""
-    hierarchy = maps[0].hierarchy
-    held, moved = np.zeros((2, hierarchy.n_series), dtype=bool)
-    for steps, each in by_horizon(maps):
-        if isinstance(each, Projection) and len(each.held):
-            held[each.held] = True
-            if each.overruled is not None:
-                magnitudes = np.abs(point[steps]) + np.abs(base[steps][:, each.held]).max()
-                shifted = np.abs(point[steps] - base[steps]) > 1e-9 * magnitudes
-                moved |= each.overruled & shifted.any(axis=0)
-    if not held.any():
-        return {}
-    diagnostics: dict[str, Any] = {"held_fixed": tuple(hierarchy.named(held & ~moved))}
-    if moved.any():
-        message = (
-            f"Series with zero variance do not add up. The finer ones keep their forecasts, and "
-            f"{first_few(hierarchy.named(moved))} was rebuilt from them. Give a positive variance "
-            "to the series that should move."
-        )
-        warn(message)
-        diagnostics["fallbacks"] = (message,)
-    return diagnostics
+def _shifted_samples(
+    samples: Floats, base: Floats, maps: Sequence[LinearMap], constant: Sequence[Ints]
+) -> Floats:
+    """Return a user's draws with the `constant` series at their base forecasts."""
+    if not any(map(len, constant)):
+        return samples
+    steps = [(step, at_step(constant, step)) for step in range(len(base))]
+    rows = [shifted(at_step(maps, i), samples[:, i], at, base[i, at]) for i, at in steps]
+    return np.stack(rows, axis=1)

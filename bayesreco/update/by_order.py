@@ -12,20 +12,19 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from bayesreco.core.arrays import Bools, Floats, Ints
-from bayesreco.covariance import Covariance
 from bayesreco.covariance.by_order import ByOrder
 from bayesreco.structure import Structure
 from bayesreco.structure.echelon import row_echelon
 from bayesreco.structure.parts import determined
-from bayesreco.update.conditioned import Conditioned
-from bayesreco.update.linear_map import Projection
+from bayesreco.update.update import Update
 
 # The normal equations lose as many digits as a pivot shrinks. Past this, other solvers take over.
 _SMALLEST_PIVOT = 1e-6
 _LARGEST_SYSTEM = 16_000
+_UNCOUPLED = 1e-12  # what rounding leaves of a zero, in matrices of norm 1
 
 
-class ByOrderUpdate(Projection):
+class ByOrderUpdate(Update):
     """Inside, arrays are (temporal nodes or rotated periods, rows, series).
 
     Series with zero variance at every order keep their finest forecasts, and the system is over
@@ -33,17 +32,18 @@ class ByOrderUpdate(Projection):
     """
 
     solver_name = "orders"
+    refactorises = False  # a known series would break the likeness of an order's nodes
 
     @classmethod
-    def of(cls, hierarchy: Structure, covariance: Covariance) -> "ByOrderUpdate | None":
+    def of(cls, hierarchy: Structure, covariance: ByOrder) -> "ByOrderUpdate | None":
         """Return the update, or None where this form does not apply or would be inaccurate."""
-        if not isinstance(covariance, ByOrder) or hierarchy.factors is None:
+        if hierarchy.factors is None:
             return None
-        held = np.array([matrix.diagonal() == 0 for matrix in covariance.matrices])
-        if (held != held[0]).any():
+        known = np.array([matrix.diagonal() == 0 for matrix in covariance.matrices])
+        if (known != known[0]).any():
             return None
         try:
-            return cls(hierarchy, *hierarchy.factors, covariance, held[0])
+            return cls(hierarchy, *hierarchy.factors, covariance, known[0])
         except np.linalg.LinAlgError:
             return None
 
@@ -53,27 +53,27 @@ class ByOrderUpdate(Projection):
         series: Structure,
         cycle: Structure,
         covariance: ByOrder,
-        held: Bools,
+        known: Bools,
     ) -> None:
         self.hierarchy, self.covariance, self.series = hierarchy, covariance, series
         self.sums, self.orders = cycle.summing_matrix().toarray(), list(cycle.levels.values())
         rotation, self.groups = _uncouple([self.sums[at].T @ self.sums[at] for at in self.orders])
         self.rotated = self.sums @ rotation
-        self.free = np.flatnonzero(~held)
-        self.anchors, self.offsets, self.basis = _free_directions(series, held)
+        self.free = np.flatnonzero(~known)
+        self.anchors, self.offsets, self.basis = _free_directions(series, known)
         if not 0 < self.basis.shape[1] * max(map(len, self.groups)) <= _LARGEST_SYSTEM:
             raise np.linalg.LinAlgError("nothing is free, or too much")
-        if held.any():
-            overruled = np.repeat(held[:, None], len(cycle), axis=1)
-            overruled[self.anchors[:, None], cycle.bottom] = False
-            self.overruled = overruled.ravel()
+        if known.any():
+            redundant = np.repeat(known[:, None], len(cycle), axis=1)
+            redundant[self.anchors[:, None], cycle.bottom] = False
+            self.redundant = redundant.ravel()
         self.roots = [_root(matrix.subset(self.free).dense()) for matrix in covariance.matrices]
-        self.weighted = [self._unweigh(root, self.basis.T.toarray()) for root in self.roots]
+        self.weighted = [self._divide(root, self.basis.T.toarray()) for root in self.roots]
         precisions = np.array([each @ self.basis for each in self.weighted])
         self.factors = [_root(self._system(precisions, group)) for group in self.groups]
 
-    def _unweigh(self, root: Floats, rows: Floats) -> Floats:
-        """Return `rows @ inv(W_k)`, with zero at the held series."""
+    def _divide(self, root: Floats, rows: Floats) -> Floats:
+        """Return `rows @ inv(W_k)`, with zero at the known series."""
         out = np.zeros(rows.shape)
         out[:, self.free] = _solve(root, rows[:, self.free])
         return out
@@ -85,7 +85,7 @@ class ByOrderUpdate(Projection):
     def _by_node(self, rows: Floats) -> Floats:
         return np.ascontiguousarray(rows.reshape(len(rows), -1, len(self.sums)).transpose(2, 0, 1))
 
-    def _settle(self, scores: Floats) -> Floats:
+    def _solve_normal(self, scores: Floats) -> Floats:
         """Multiply scores at each node by `inv(Q)`; return all series at the finest order."""
         periods = np.tensordot(self.rotated.T, scores, 1)
         count, free = scores.shape[1:]
@@ -108,26 +108,22 @@ class ByOrderUpdate(Projection):
             np.tensordot(values[at], weighted.T, 1)
             for at, weighted in zip(self.orders, self.weighted, strict=True)
         ]
-        return self._coherent(self._settle(np.concatenate(scores)) + offset)
+        return self._coherent(self._solve_normal(np.concatenate(scores)) + offset)
 
-    def apply_with_force(self, rows: Floats) -> tuple[Floats, Floats]:
+    def apply_with_gradient(self, rows: Floats) -> tuple[Floats, Floats]:
         mean = self.apply(rows)
-        force = self._by_node(rows - mean)
+        gradient = self._by_node(rows - mean)
         for at, root in zip(self.orders, self.roots, strict=True):
-            moved = force[at]
-            force[at] = self._unweigh(root, moved.reshape(-1, moved.shape[2])).reshape(moved.shape)
-        # The held series take up whatever the others leave unbalanced.
-        reaction = np.tensordot(self.sums.T, force, 1) @ self.offsets
-        force[np.ix_(self.orders[-1], np.arange(len(rows)), self.anchors)] = -reaction
-        return mean, force.transpose(1, 2, 0).reshape(rows.shape)
-
-    def given(self, positions: Ints) -> Projection | None:
-        """Return the update with some series known. Factorising anew would lose this structure."""
-        return Conditioned.of(self, positions)
+            moved = gradient[at].reshape(-1, self.series.n_series)
+            gradient[at] = self._divide(root, moved).reshape(len(at), len(rows), -1)
+        # The known series take up whatever the others leave unbalanced.
+        reaction = np.tensordot(self.sums.T, gradient, 1) @ self.offsets
+        gradient[np.ix_(self.orders[-1], np.arange(len(rows)), self.anchors)] = -reaction
+        return mean, gradient.transpose(1, 2, 0).reshape(rows.shape)
 
     def posterior_multiply(self, rows: Floats) -> Floats:
         scores = self._by_node(rows).reshape(-1, self.series.n_series) @ self.basis
-        return self._coherent(self._settle(scores.reshape(len(self.sums), len(rows), -1)))
+        return self._coherent(self._solve_normal(scores.reshape(len(self.sums), len(rows), -1)))
 
     def posterior_variance(self) -> Floats:
         parts = zip(self._inverses(), self.groups, strict=True)
@@ -169,15 +165,15 @@ def _uncouple(matrices: list[Floats]) -> tuple[Floats, list[Ints]]:
     """
     unit = [matrix / matrix.sum(axis=0).max() for matrix in matrices]
     rotation = linalg.eigh(sum(np.log(i + 2.5) * matrix for i, matrix in enumerate(unit)))[1]
-    coupled = sum(np.abs(rotation.T @ matrix @ rotation) for matrix in unit) > 1e-12
+    coupled = sum(np.abs(rotation.T @ matrix @ rotation) for matrix in unit) > _UNCOUPLED
     count, group = connected_components(coupled, directed=False)
     return rotation, [np.flatnonzero(group == each) for each in range(count)]
 
 
-def _free_directions(series: Structure, held: Bools) -> tuple[Ints, Floats, sparse.csr_array]:
-    """Write coherent series as `offsets @ y[anchors] + basis @ z`, for independent held anchors."""
-    overruled = determined(series, held)
-    anchors = np.flatnonzero(held if overruled is None else held & ~overruled)
+def _free_directions(series: Structure, known: Bools) -> tuple[Ints, Floats, sparse.csr_array]:
+    """Write coherent series as `offsets @ y[anchors] + basis @ z`, for independent anchors."""
+    redundant = determined(series, known)
+    anchors = np.flatnonzero(known if redundant is None else known & ~redundant)
     summing, size = series.summing_matrix(), series.n_bottom
     reduced, pivots = row_echelon(np.hstack([summing[anchors].toarray(), np.eye(len(anchors))]))
     rest = np.setdiff1d(np.arange(size), pivots)

@@ -1,27 +1,88 @@
-"""Pick a solver from the structure and the covariance, or check the user's pick."""
+"""Build an update. This is the one place that picks a solver, or checks the user's pick.
+
+Solvers are imported when they are picked, so that a call loads only the compiled code it needs.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import check_size
 from bayesreco.covariance import Block, Covariance, Diagonal
+from bayesreco.covariance.by_order import ByOrder
 from bayesreco.structure import Structure
-from bayesreco.update.update import Update
+from bayesreco.structure.parts import determined
+from bayesreco.update.dense import DenseSolver
+from bayesreco.update.horizons import at_step
+from bayesreco.update.partial import PartialUpdate
+from bayesreco.update.update import FactorisedUpdate, Update
 
 SOLVERS = ("auto", "tree", "table", "sparse", "dense")
+# Woodbury's identity loses digits as the diagonal's share of a variance falls below this.
+_LEAST_DIAGONAL_SHARE = 1e-6
 
 
-def factorise(hierarchy: Structure, covariance: Covariance, solver: str) -> Update:
-    """Return the update, for a `K` that has an inverse."""
+def build_updates(
+    hierarchy: Structure, covariances: Sequence[Covariance], missing: Bools | None, solver: str
+) -> list[Update]:
+    """Return an update for each horizon, or one if neither `W` nor `missing` differs by horizon."""
+    masks: Any = [None] if missing is None else missing
+    return [
+        build_update(hierarchy, at_step(covariances, i), solver=solver, missing=at_step(masks, i))
+        for i in range(max(len(covariances), len(masks)))
+    ]
+
+
+def build_update(
+    hierarchy: Structure,
+    covariance: Covariance,
+    *,
+    solver: str = "auto",
+    missing: Bools | None = None,
+) -> Update:
+    """Return the update for `W = covariance`, with infinite variance where `missing` is set."""
+    if missing is not None and not missing.any():
+        missing = None
+    if isinstance(covariance, ByOrder) and missing is None and solver == "auto":
+        from bayesreco.update.by_order import ByOrderUpdate
+
+        if by_order := ByOrderUpdate.of(hierarchy, covariance):
+            return by_order
+    if missing is not None and covariance.diagonal()[missing].any():
+        # Their errors say nothing of the others'.
+        covariance = covariance.scaled(np.where(missing, 0.0, 1.0))
+    variances, redundant = covariance.diagonal(), None
+    if variances.min() == 0:
+        known = variances == 0 if missing is None else (variances == 0) & ~missing
+        redundant = determined(hierarchy, known)
+    update: Update
+    if missing is None and redundant is None and hierarchy.n_upper:
+        update = _factorise(solver, hierarchy, covariance)
+    else:
+        factorise = partial(_factorise_part, solver)
+        update = PartialUpdate(hierarchy, covariance, missing, redundant, factorise)
+    update.requested = solver
+    return update
+
+
+def _factorise_part(solver: str, part: Structure, covariance: Covariance) -> FactorisedUpdate:
+    """What is left of a table may be no table, and the sparse solver takes any structure."""
+    broken = solver == "table" and part.table is None
+    return _factorise("sparse" if broken else solver, part, covariance)
+
+
+def _factorise(solver: str, hierarchy: Structure, covariance: Covariance) -> FactorisedUpdate:
     if isinstance(covariance, Block) and _wants_blocks(hierarchy, covariance, solver):
         from bayesreco.update.blocks import BlockSolver
 
-        return Update(hierarchy, covariance, BlockSolver(hierarchy, covariance))
+        return FactorisedUpdate(hierarchy, covariance, BlockSolver(hierarchy, covariance))
     name = _pick(hierarchy, covariance) if solver == "auto" else solver
     if name == "dense":
-        from bayesreco.update.dense import DenseSolver
-
-        return Update(hierarchy, covariance, DenseSolver(hierarchy, covariance))
+        return FactorisedUpdate(hierarchy, covariance, DenseSolver(hierarchy, covariance))
     if covariance.rank and not _has_diagonal_part(covariance):
         raise InputError(
             f"solver={name!r} needs a covariance that is diagonal, or diagonal plus low rank as "
@@ -52,11 +113,10 @@ def _has_diagonal_part(covariance: Covariance, share: float = 0.0) -> bool:
 def _pick(hierarchy: Structure, covariance: Covariance) -> str:
     dense_size = hierarchy.n_upper * hierarchy.n_series
     if covariance.rank:
-        # Woodbury's identity gains nothing at a high rank, and loses digits as the diagonal part
-        # vanishes. On a few dozen series, its extra steps cost more than they save.
+        # Woodbury's identity gains nothing at a high rank, nor on a few dozen series.
         affordable = dense_size < 50_000_000
         if hierarchy.n_series <= max(covariance.rank, 64) or not _has_diagonal_part(
-            covariance, 1e-6 if affordable else 0.0
+            covariance, _LEAST_DIAGONAL_SHARE if affordable else 0.0
         ):
             return "dense"
     if hierarchy.local.is_tree:
@@ -69,7 +129,7 @@ def _pick(hierarchy: Structure, covariance: Covariance) -> str:
     return "dense" if pairs > max(10 * dense_size, 1e5) else "sparse"
 
 
-def _diagonal_update(name: str, hierarchy: Structure, covariance: Covariance) -> Update:
+def _diagonal_update(name: str, hierarchy: Structure, covariance: Covariance) -> FactorisedUpdate:
     variances = covariance.independent
     if name == "tree":
         from bayesreco.update.tree import TreeSolver, TreeUpdate
@@ -92,7 +152,7 @@ def _diagonal_update(name: str, hierarchy: Structure, covariance: Covariance) ->
         check_size("The full table", shape, "Use solver='sparse'.")
         equal = UnweightedTableSolver.fits(hierarchy, variances)
         solver = (UnweightedTableSolver if equal else TableSolver)(hierarchy, variances)
-        return Update(hierarchy, covariance, solver)
+        return FactorisedUpdate(hierarchy, covariance, solver)
     from bayesreco.update.sparse import SparseSolver
 
-    return Update(hierarchy, covariance, SparseSolver(hierarchy, variances))
+    return FactorisedUpdate(hierarchy, covariance, SparseSolver(hierarchy, variances))

@@ -10,59 +10,61 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.covariance import Covariance
-from bayesreco.update.linear_map import Projection, squares
+from bayesreco.update.linear_map import squares
+from bayesreco.update.update import Update
 
 _MOST_VALUES = 60_000_000
+# A series with less than this share of its variance left is determined by the other known ones.
+_DETERMINED = 1e-7
 
 
-class Conditioned(Projection):
-    """The same map as the update for `parent.covariance.given(known)`."""
+class ConditionedUpdate(Update):
+    """The same map as the update for `parent.covariance.given(added)`."""
+
+    refactorises = False
 
     @classmethod
-    def of(cls, parent: Projection, known: Ints) -> "Conditioned | None":
+    def of(cls, parent: Update, added: Ints) -> "ConditionedUpdate | None":
         """Return the update, or None if the known series are too many or determine each other."""
-        if not 0 < len(known) * parent.hierarchy.n_series <= _MOST_VALUES:
+        if isinstance(parent, ConditionedUpdate):
+            return cls.of(parent.parent, np.union1d(parent.added, added))
+        if not 0 < len(added) * parent.hierarchy.n_series <= _MOST_VALUES:
             return None
-        units = np.zeros((len(known), parent.hierarchy.n_series))
-        units[np.arange(len(known)), known] = 1
-        rows = parent.posterior_multiply(units)
+        rows = parent.posterior_rows(added)
         try:
-            factor = Cholesky(rows[:, known])
+            factor = Cholesky(rows[:, added])
         except np.linalg.LinAlgError:
             return None
-        if (factor.pivots < 1e-7 * parent.covariance.diagonal()[known]).any():
+        if (factor.pivots < _DETERMINED * parent.covariance.diagonal()[added]).any():
             return None
-        return cls(parent, known, factor, rows)
+        return cls(parent, added, factor, rows)
 
-    def __init__(self, parent: Projection, known: Ints, factor: Cholesky, rows: Floats) -> None:
-        self.parent, self.known, self.factor, self.rows = parent, known, factor, rows
+    def __init__(self, parent: Update, added: Ints, factor: Cholesky, rows: Floats) -> None:
+        self.parent, self.added, self.factor, self.rows = parent, added, factor, rows
         self.hierarchy, self.solver_name = parent.hierarchy, parent.solver_name
-        self.overruled = parent.overruled
+        self.redundant = parent.redundant
 
     @cached_property
     def covariance(self) -> Covariance:  # type: ignore[override]
-        return self.parent.covariance.given(self.known)
+        return self.parent.covariance.given(self.added)
 
-    def given(self, positions: Ints) -> Projection | None:
-        return Conditioned.of(self.parent, np.union1d(self.known, positions))
-
-    def _push(self, multipliers: Floats) -> Floats:
+    def _times_covariance(self, multipliers: Floats) -> Floats:
         """Return multipliers on the known series, times `W`."""
         wide = np.zeros((len(multipliers), self.hierarchy.n_series))
-        wide[:, self.known] = multipliers
+        wide[:, self.added] = multipliers
         return self.parent.covariance.multiply(wide)
 
     def apply(self, rows: Floats) -> Floats:
         mean = self.parent.apply(rows)
-        return mean + self.factor.solve((rows - mean)[:, self.known]) @ self.rows
+        return mean + self.factor.solve((rows - mean)[:, self.added]) @ self.rows
 
-    def apply_with_force(self, rows: Floats) -> tuple[Floats, Floats]:
-        multipliers = self.factor.solve((rows - self.parent.apply(rows))[:, self.known])
-        return self.parent.apply_with_force(rows + self._push(multipliers))
+    def apply_with_gradient(self, rows: Floats) -> tuple[Floats, Floats]:
+        multipliers = self.factor.solve((rows - self.parent.apply(rows))[:, self.added])
+        return self.parent.apply_with_gradient(rows + self._times_covariance(multipliers))
 
     def posterior_multiply(self, rows: Floats) -> Floats:
         product = self.parent.posterior_multiply(rows)
-        return product - self.factor.solve(product[:, self.known]) @ self.rows
+        return product - self.factor.solve(product[:, self.added]) @ self.rows
 
     def posterior_variance(self) -> Floats:
         explained = squares(self.factor.whiten @ self.rows)
@@ -71,7 +73,7 @@ class Conditioned(Projection):
     def independent_variance(self, variances: Floats) -> Floats:
         """Expand `M + G' Z` on both sides, where `Z` holds the known rows of `I - M`."""
         gain = self.factor.solve(self.rows.T).T
-        gaps = self.parent.apply_with_force(self._push(np.eye(len(self.known))))[1]
+        gaps = self.parent.apply_with_gradient(self._times_covariance(np.eye(len(self.added))))[1]
         weighted = gaps * variances
         other = 2 * self.parent.apply(weighted) + weighted @ gaps.T @ gain
         return self.parent.independent_variance(variances) + np.einsum("ij,ij->j", gain, other)

@@ -2,22 +2,33 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from bayesreco.core.arrays import Bools, Floats, Ints, batches
+from bayesreco.core.arrays import Floats, Ints, batches
 from bayesreco.core.limits import check_size
 from bayesreco.covariance import Covariance
 from bayesreco.structure import Structure
 
+# An exact variance with no formula takes one reconciliation for each series. Past this many
+# series, a map that `is_probed` estimates it from errors of random sign (Hutchinson, 1989).
+_EXACT_SERIES = 4_000
+PROBES = 1_000
+
 
 class LinearMap(ABC):
-    """A subclass gives `apply`, and a faster `independent_variance` if it knows one."""
+    """A subclass gives `apply`, and a faster `independent_variance` if it knows one.
+
+    Attributes:
+        known: The series that have no error, and so keep their base forecast.
+        may_probe: Whether `independent_variance` may be an estimate on a large structure.
+    """
 
     hierarchy: Structure
     solver_name: str
+    known: Ints = np.zeros(0, dtype=np.int64)
+    may_probe = False
 
     @abstractmethod
     def apply(self, rows: Floats) -> Floats:
@@ -38,7 +49,7 @@ class LinearMap(ABC):
         """Write the square root of `variance(errors)`."""
         np.sqrt(self.variance(errors), out=out)
 
-    def noise(self, errors: Covariance, rng: np.random.Generator, count: int) -> Floats:
+    def sample(self, errors: Covariance, rng: np.random.Generator, count: int) -> Floats:
         """Draw rows from `N(0, M Σ M')`."""
         out = np.empty((count, errors.size))
         for rows in batches(count, errors.size):
@@ -49,64 +60,38 @@ class LinearMap(ABC):
         """Return the diagonal of `M diag(variances) M'`. This default takes quadratic time."""
         size = len(variances)
         total, noisy = np.zeros(size), np.flatnonzero(variances)
+        if self.is_probed:
+            rng = np.random.default_rng(0)
+            for batch in batches(PROBES, size):
+                signs = rng.choice([-1.0, 1.0], (batch.stop - batch.start, size))
+                total += squares(self.apply(signs * np.sqrt(variances)))
+            return total / PROBES
         for batch in batches(len(noisy), size):
             columns = noisy[batch]
-            rows = np.zeros((len(columns), size))
-            rows[np.arange(len(columns)), columns] = np.sqrt(variances[columns])
-            total += squares(self.apply(rows))
+            total += squares(self.apply(unit_rows(columns, size, np.sqrt(variances[columns]))))
         return total
+
+    @property
+    def is_probed(self) -> bool:
+        """Whether `independent_variance` is estimated from random probes."""
+        return self.may_probe and self.hierarchy.n_series > _EXACT_SERIES
+
+    def cov(self, errors: Covariance) -> Floats:
+        """Return `M Σ M'` as an array."""
+        full, size = errors.dense(), errors.size
+        for side in (full, full.T):  # in place, as there may be no room for a second such matrix
+            for rows in batches(size, size):
+                side[rows] = self.apply(np.ascontiguousarray(side[rows]))
+        for rows in batches(size, size):
+            full[rows] = strip = (full[rows] + full[:, rows].T) / 2
+            full[:, rows] = strip.T
+        return full
 
     def dense(self) -> Floats:
         """Return `M` as an array."""
         size = self.hierarchy.n_series
         check_size("The projection matrix", (size, size), "Call predict on the rows you need.")
         return self.apply(np.eye(size)).T
-
-
-class Projection(LinearMap):
-    """A map that gives the nearest coherent point, in the metric of a covariance `W`.
-
-    Attributes:
-        covariance: `W`.
-        missing: The series whose variance counts as infinite, if any.
-        overruled: The series of zero variance that others of zero variance determine, if any.
-        requested: The solver that the user asked for, which derived updates keep.
-    """
-
-    covariance: Covariance
-    requested: str = "auto"
-    missing: Bools | None = None
-    overruled: Bools | None = None
-
-    @cached_property
-    def held(self) -> Ints:
-        """The series that have a forecast and zero variance."""
-        variances = self.covariance.diagonal()
-        if variances.min() > 0:
-            return np.zeros(0, dtype=np.int64)
-        certain = np.flatnonzero(variances == 0)
-        return certain if self.missing is None else certain[~self.missing[certain]]
-
-    def given(self, positions: Ints) -> "Projection | None":
-        """Return the update with some series known, if there is a quicker way than a new one."""
-        return None
-
-    @abstractmethod
-    def posterior_variance(self) -> Floats:
-        """Return the diagonal of the posterior covariance `M W`."""
-
-    @abstractmethod
-    def posterior_multiply(self, rows: Floats) -> Floats:
-        """Return rows times the posterior covariance."""
-
-    @abstractmethod
-    def apply_with_force(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Return `apply(rows)`, and the `C'λ` by which `W` times it moved each row."""
-
-    def variance(self, errors: Covariance) -> Floats:
-        if errors is self.covariance:
-            return np.maximum(self.posterior_variance(), 0)
-        return super().variance(errors)
 
 
 class SparseMap(LinearMap):
@@ -122,6 +107,13 @@ class SparseMap(LinearMap):
 
     def independent_variance(self, variances: Floats) -> Floats:
         return (self.hierarchy.summing_matrix() @ self.weights).power(2) @ variances
+
+
+def unit_rows(positions: Ints, size: int, lengths: Floats | float = 1.0) -> Floats:
+    """Return some rows of the identity, times any `lengths`."""
+    rows = np.zeros((len(positions), size))
+    rows[np.arange(len(positions)), positions] = lengths
+    return rows
 
 
 def squares(rows: Floats) -> Floats:

@@ -14,7 +14,7 @@ from bayesreco.structure import Structure
 from bayesreco.structure.kernels import Leaves, Rows
 from bayesreco.update.solver import Solver, ill_conditioned, imaginary_step
 from bayesreco.update.tree_variance import add_squares, leaf_sums, smooth_leaves, smooth_sums
-from bayesreco.update.update import Update
+from bayesreco.update.update import FactorisedUpdate
 
 _CACHED_VALUES = 50_000
 
@@ -68,13 +68,13 @@ class TreeSolver(Solver):
         return out
 
 
-class TreeUpdate(Update):
+class TreeUpdate(FactorisedUpdate):
     """With one parent each, series are moved and summed in a single pass over memory."""
 
     solver: TreeSolver
 
     def write_sd(self, errors: Covariance, out: Floats) -> None:
-        if isinstance(errors, Squared) and errors is not self.covariance:
+        if isinstance(errors, Squared):
             self.solver.smooth(errors.sd, True, out)
         else:
             super().write_sd(errors, out)
@@ -98,9 +98,9 @@ class TreeUpdate(Update):
         in_parts(lambda at: self._write(rows[at], out[at]), *rows.shape)
         return out
 
-    def apply_with_force(self, rows: Floats) -> tuple[Floats, Floats]:
+    def _condition(self, rows: Floats) -> tuple[Floats, Floats]:
         out = np.empty(rows.shape)
-        return out, self.hierarchy.local.spread(self._write(rows, out))
+        return out, self._write(rows, out)
 
     def _write(self, rows: Floats, out: Floats) -> Floats:
         """Write the reconciled rows, and return the multipliers."""

@@ -7,17 +7,64 @@ Base forecasts are a belief `y ~ N(ŷ, W)`, and coherence is the observation `C 
 Only `K⁻¹` depends on the structure, and a `Solver` supplies it.
 """
 
+from abc import abstractmethod
+from functools import cached_property
+
 import numpy as np
 
-from bayesreco.core.arrays import Floats, copy_of
+from bayesreco.core.arrays import Bools, Floats, Ints, copy_of
 from bayesreco.covariance import Covariance
 from bayesreco.structure import Structure
-from bayesreco.update.linear_map import Projection
+from bayesreco.update.linear_map import LinearMap, unit_rows
 from bayesreco.update.solver import Solver
 
 
-class Update(Projection):
-    """The map `M = I - W C' K⁻¹ C`, factorised once."""
+class Update(LinearMap):
+    """The map `M = I - W C' K⁻¹ C` to the nearest coherent point, in the metric of `W`.
+
+    Attributes:
+        covariance: `W`.
+        missing: The series whose variance counts as infinite, if any.
+        redundant: The known series that other known series determine, if any.
+        requested: The solver that the user asked for, which derived updates keep.
+        refactorises: Whether a new factorisation is the quick way to make more series known.
+    """
+
+    covariance: Covariance
+    missing: Bools | None = None
+    redundant: Bools | None = None
+    requested = "auto"
+    refactorises = True
+
+    @cached_property
+    def known(self) -> Ints:  # type: ignore[override]
+        """The series that have a forecast and zero variance."""
+        certain = np.flatnonzero(self.covariance.diagonal() == 0)
+        return certain if self.missing is None else certain[~self.missing[certain]]
+
+    @abstractmethod
+    def apply_with_gradient(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return `apply(rows)`, and `C'λ` for the multipliers `λ`: `W⁻¹` times each row's move."""
+
+    @abstractmethod
+    def posterior_variance(self) -> Floats:
+        """Return the diagonal of the posterior covariance `M W`."""
+
+    def posterior_multiply(self, rows: Floats) -> Floats:
+        """Return rows times the posterior covariance."""
+        return self.apply(self.covariance.multiply(rows))
+
+    def posterior_rows(self, positions: Ints) -> Floats:
+        """Return some rows of the posterior covariance."""
+        return self.posterior_multiply(unit_rows(positions, self.hierarchy.n_series))
+
+    def posterior_sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draw rows from `N(0, M W)`."""
+        return self.sample(self.covariance, rng, count)
+
+
+class FactorisedUpdate(Update):
+    """The formula as it stands, for a `K` that has an inverse."""
 
     def __init__(self, hierarchy: Structure, covariance: Covariance, solver: Solver) -> None:
         self.hierarchy, self.covariance, self.solver = hierarchy, covariance, solver
@@ -26,11 +73,12 @@ class Update(Projection):
     def apply(self, rows: Floats) -> Floats:
         return self._condition(rows)[0]
 
-    def apply_with_force(self, rows: Floats) -> tuple[Floats, Floats]:
+    def apply_with_gradient(self, rows: Floats) -> tuple[Floats, Floats]:
         mean, multipliers = self._condition(rows)
         return mean, self.hierarchy.local.spread(multipliers)
 
     def _condition(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return the mean, and the multipliers `λ = K⁻¹ C ŷ`."""
         C, mean = self.hierarchy.local, copy_of(rows)
         total = np.zeros((len(rows), self.hierarchy.n_upper))
         # M is a projection, so a further pass only removes what rounding left of the gaps.
@@ -55,9 +103,6 @@ class Update(Projection):
         if variances[0] == 0 and not variances.any():
             return np.zeros(len(variances))
         return self.solver.propagated_variance(variances)
-
-    def posterior_multiply(self, rows: Floats) -> Floats:
-        return self.apply(self.covariance.multiply(rows))
 
     def transpose(self, rows: Floats) -> Floats:
         """Return `rows @ M`: the weights on the base forecasts behind combinations of results."""

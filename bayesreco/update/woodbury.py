@@ -17,17 +17,17 @@ from bayesreco.core.threads import in_parts
 from bayesreco.covariance import Covariance
 from bayesreco.update.linear_map import squares
 from bayesreco.update.solver import Solver, passes_for
-from bayesreco.update.update import Update
+from bayesreco.update.update import FactorisedUpdate
 
 _CACHED_VALUES = 200_000
 
 
-class WoodburyUpdate(Update):
+class WoodburyUpdate(FactorisedUpdate):
     """Products with `U` are nearly all of the cost, and these take one where others take more."""
 
     solver: "WoodburySolver"
 
-    def __init__(self, diagonal: Update, covariance: Covariance) -> None:
+    def __init__(self, diagonal: FactorisedUpdate, covariance: Covariance) -> None:
         super().__init__(diagonal.hierarchy, covariance, WoodburySolver(diagonal, covariance))
         self.diagonal = diagonal
 
@@ -35,12 +35,11 @@ class WoodburyUpdate(Update):
         self.diagonal._subtract(multipliers, rows)
         rows -= self.covariance.load(multipliers @ self.solver.gaps.T)
 
-    def noise(self, errors: Covariance, rng: np.random.Generator, count: int) -> Floats:
-        if errors is not self.covariance:
-            return super().noise(errors, rng, count)
-        out = errors.load(rng.standard_normal((count, errors.rank)) @ self.solver.whiten)
+    def posterior_sample(self, rng: np.random.Generator, count: int) -> Floats:
+        W = self.covariance
+        out = W.load(rng.standard_normal((count, W.rank)) @ self.solver.whiten)
         # Each batch has its own stream, so the draws do not depend on the number of threads.
-        step = max(4 * _CACHED_VALUES // errors.size, 1)
+        step = max(4 * _CACHED_VALUES // W.size, 1)
         starts, entropy = range(0, count, step), int(rng.integers(2**63))
 
         def finish(part: slice) -> None:
@@ -49,14 +48,14 @@ class WoodburyUpdate(Update):
                 rows += self.diagonal.covariance.sample(stream, len(rows))
                 rows[:] = self.diagonal.apply(rows)
 
-        in_parts(finish, len(starts), step * errors.size)
+        in_parts(finish, len(starts), step * W.size)
         return out
 
 
 class WoodburySolver(Solver):
     """`diagonal` is the update for `D` alone, and gives this solver its name."""
 
-    def __init__(self, diagonal: Update, covariance: Covariance) -> None:
+    def __init__(self, diagonal: FactorisedUpdate, covariance: Covariance) -> None:
         inner = self.inner = diagonal.solver
         self.local, self.covariance = diagonal.hierarchy.local, covariance
         self.name = inner.name

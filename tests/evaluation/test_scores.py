@@ -48,7 +48,7 @@ def test_gaussian_scores_agree_with_scoringrules():
 
 def test_the_crps_through_quantiles_agrees_with_the_student_t_formula():
     fc, df = gaussian(), np.array([4.0, 30.0])
-    t = StudentT(TRIPLE, fc.point, fc._distribution.noises, {}, df=df, stretch=np.ones(2))
+    t = StudentT(fc._distribution, df, np.ones(2))
     expected = sr.crps_t(ACTUAL, df[:, None], fc.point, fc.sd, backend="numpy")
     assert_allclose(scores.crps(ACTUAL, br.Forecast(TRIPLE, fc.base, t, None, {})), expected, 1e-3)
 

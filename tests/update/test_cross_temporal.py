@@ -8,6 +8,8 @@ from bayesreco.covariance.by_order import ByOrder
 from bayesreco.update import build_update
 from bayesreco.update.blocks import BlockSolver
 from bayesreco.update.by_order import ByOrderUpdate
+from bayesreco.update.conditioned import ConditionedUpdate
+from bayesreco.update.known import given
 from tests import oracle
 from tests.cycle_oracle import TREE, Cycles
 from tests.oracle import assert_close
@@ -28,15 +30,17 @@ def structure(A, orders):
 
 def check(update, M, W, rng):
     rows, variances = rng.normal(size=(3, len(W))), rng.uniform(0, 4, len(W))
-    mean, force = update.apply_with_force(rows)
+    mean, gradient = update.apply_with_gradient(rows)
     assert_close(update.dense(), M)
     assert_close(mean, rows @ M.T)
     assert_close(update.posterior_variance(), np.diag(M @ W @ M.T))
     assert_close(update.posterior_multiply(rows), rows @ M @ W @ M.T)
     assert_close(update.independent_variance(variances), M**2 @ variances)
     varying = np.diag(W) > 0
-    assert_close((force @ W)[:, varying], (rows - mean)[:, varying])
-    assert np.abs(force @ update.hierarchy.summing_matrix()).max() < 1e-9 * np.abs(force).max()
+    assert_close((gradient @ W)[:, varying], (rows - mean)[:, varying])
+    assert (
+        np.abs(gradient @ update.hierarchy.summing_matrix()).max() < 1e-9 * np.abs(gradient).max()
+    )
 
 
 @pytest.mark.parametrize("orders", ORDERS, ids=str)
@@ -65,7 +69,7 @@ def test_held_series_match_the_general_update(held, rng):
     W = ByOrder(matrices, [1, 2, 3, 6])
     update, general = ByOrderUpdate.of(h, W), build_update(h, W, solver="dense")
     check(update, general.dense(), W.dense(), rng)
-    assert np.array_equal(update.overruled, general.overruled)
+    assert np.array_equal(update.redundant, general.redundant)
 
 
 @pytest.mark.parametrize("held", [[], [2, 6, 7]], ids=str)
@@ -73,10 +77,11 @@ def test_known_series_need_no_new_factorisation(held, rng):
     h, dense = structure(TREE, (4, 2, 1))
     varying = 1.0 - np.isin(np.arange(dense.n), held)
     W = ByOrder([br.Dense(random_matrix(rng, 8)).scaled(varying) for _ in range(3)], [1, 2, 4])
-    update = ByOrderUpdate.of(h, W).given(np.array([0, 25])).given(np.array([33]))
+    update = given(given(build_update(h, W), np.array([0, 25])), np.array([33]))
+    assert isinstance(update, ConditionedUpdate)
     known = W.given(np.array([0, 25, 33]))
     check(update, build_update(h, known, solver="dense").dense(), known.dense(), rng)
-    assert update.given(np.array([1, 2])) is None  # the two halves of a known year
+    assert ConditionedUpdate.of(update, np.array([1, 2])) is None  # the two halves of a known year
 
 
 def test_blocks_take_zero_variances_and_missing_series(rng):
@@ -97,7 +102,9 @@ def test_orders_solver_declines_what_it_would_get_wrong(rng):
     held_at_one_order = good.scaled(np.arange(8.0))
     for matrix in (singular, held_at_one_order):
         assert ByOrderUpdate.of(h, ByOrder([matrix, good], [1, 2])) is None
-    assert ByOrderUpdate.of(h, ByOrder([good, good], [1, 2]).scaled(np.arange(1.0, 25))) is None
+    alike = ByOrder([good, good], [1, 2])
+    assert build_update(h, alike).solver_name == "orders"
+    assert build_update(h, alike.scaled(np.arange(1.0, 25))).solver_name == "dense"
 
 
 def test_blocks_of_too_low_a_rank_are_refused(rng):

@@ -93,7 +93,7 @@ def test_zero_and_infinite_variances(name, kind, solver, rng):
     M[:, -1] = S[:, -1] - M[:, seen] @ S[seen, -1]
     assert_close(update.dense(), M)
     posterior = M @ (W * np.outer(scale, scale)) @ M.T
-    assert_close(update.variance(update.covariance), np.diag(posterior))
+    assert_close(update.posterior_variance(), np.diag(posterior))
     assert_close(update.posterior_multiply(np.eye(size)), posterior)
     errors, Sigma = covariance("low rank", A, rng)
     assert_close(update.variance(errors), np.diag(M @ Sigma @ M.T))
@@ -159,7 +159,7 @@ def test_tree_variances_keep_their_digits_when_one_series_is_far_vaguer(name, rn
     variances[[1, -2]] = 1e14
     update = build_update(br.Hierarchy.from_matrix(A), br.Diagonal(variances))
     posterior = S @ np.linalg.solve(S.T / variances @ S, S.T)
-    assert_close(update.variance(update.covariance), np.diag(posterior), 1e-12)
+    assert_close(update.posterior_variance(), np.diag(posterior), 1e-12)
     assert_close(update.variance(br.Diagonal(errors)), (posterior / variances) ** 2 @ errors, 1e-12)
     fc = br.reconcile(errors, update.hierarchy, br.MinT(update.covariance), sd=np.sqrt(errors))
     assert_close(fc.sd[0] ** 2, (posterior / variances) ** 2 @ errors, 1e-12)

@@ -17,7 +17,7 @@ from bayesreco.core.errors import ConvergenceError, InputError, check_choice
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.models.composite.cross_temporal import DIRECTIONS, Heuristic, fit_steps
 from bayesreco.models.composite.one_dimension import NonNegativeStep
-from bayesreco.models.composite.reconciler import Staged, StagedMap
+from bayesreco.models.composite.reconciler import CompositeMap, CompositeReconciler
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request, Training
 
@@ -58,7 +58,7 @@ class Iterative(Heuristic):
 
     def prepare(self, training: Training) -> Reconciler:
         errors, every = BaseErrors.estimate(training), np.arange(training.hierarchy.n_series)
-        return Staged(self.name, IterativeMap(self, training), errors, every)
+        return CompositeReconciler(self.name, IterativeMap(self, training), errors, every)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Run:
     converged: bool
 
 
-class IterativeMap(StagedMap):
+class IterativeMap(CompositeMap):
     """The limit of the iteration."""
 
     solver_name = "alternation"
@@ -126,9 +126,7 @@ class IterativeMap(StagedMap):
             )
         return run
 
-    def settled(self, request: Request) -> StagedMap:
-        if "start" in self.diagnostics:  # settled already
-            return self
+    def for_request(self, request: Request) -> CompositeMap:
         if not request.has_base:
             if self.start == "auto":
                 raise InputError("start='auto' depends on the base forecasts: pass base= too.")
@@ -145,7 +143,7 @@ class IterativeMap(StagedMap):
         rough = copy(self)
         if self.is_probed:  # more digits than the probes have would be wasted
             rough.model = replace(self.model, tolerance=max(self.model.tolerance, 1e-3))
-        return StagedMap.independent_variance(rough, variances)
+        return CompositeMap.independent_variance(rough, variances)
 
     def apply_nonnegative(self, rows: Floats, constraints: Constraints) -> Floats:
         return self.hierarchy.aggregate(

@@ -17,11 +17,11 @@ from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Distribution
-from bayesreco.models.composite.reconciler import Staged, StagedMap
-from bayesreco.models.constraints.constrain import constrain
+from bayesreco.models.composite.reconciler import CompositeMap, CompositeReconciler
+from bayesreco.models.constraints.fixed import known_series
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
-from bayesreco.models.linear import held_series
+from bayesreco.models.linear import linear_result
 from bayesreco.models.model import Model
 from bayesreco.models.options import pick_levels
 from bayesreco.models.reconciler import Reconciler, Request, Training
@@ -67,7 +67,7 @@ class LCC(Model):
     def prepare(self, training: Training) -> Reconciler:
         used = self.uses(training.hierarchy, False)
         errors = BaseErrors.estimate(training, used=used)
-        return Staged(self.name, LevelAverage(self, training, errors), errors, used)
+        return CompositeReconciler(self.name, LevelAverage(self, training, errors), errors, used)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,14 +138,14 @@ class Level:
         """Reconcile the kept series. One that cannot move is raised to zero if it is below."""
         base = rows[:, self.kept]
         base = np.where(self.update.covariance.diagonal() == 0, np.maximum(base, 0), base)
-        return constrain(Request(base, constraints=constraints), [self.update], [], {})
+        return linear_result(Request(base, constraints=constraints), [self.update])
 
     def check(self, rows: Floats) -> tuple[str, ...]:
         """Warn if zero weights leave no way to meet the level's forecasts."""
-        if self.update.overruled is None:
+        if self.update.redundant is None:
             return ()
         base = rows[:, self.kept]
-        return held_series([self.update], base, self.update.apply(base)).get("fallbacks", ())
+        return known_series([self.update], base, self.update.apply(base)).get("fallbacks", ())
 
 
 def _copies(hierarchy: Structure, covariance: Covariance) -> Bools:
@@ -161,7 +161,7 @@ def _copies(hierarchy: Structure, covariance: Covariance) -> Bools:
     return copies
 
 
-class LevelAverage(StagedMap):
+class LevelAverage(CompositeMap):
     """The average of the levels' results."""
 
     solver_name = "levels"
@@ -171,35 +171,29 @@ class LevelAverage(StagedMap):
         self.solver, self.own = training.solver, _own_weights(model, training.hierarchy)
         self.members = _levels(model, self.hierarchy)
         self.diagnostics = {"levels": tuple(self.members)}
-        self.sd: Floats | None = None
+        self.levels: list[Level] = []  # until `for_request` makes them
 
-    def _weights(self) -> Covariance:
-        if self.own is not None:
-            return self.own
-        variances = self.errors.informed_by(self.sd).variances
-        if variances is None:
-            variances = self.hierarchy.leaf_counts if self.sd is None else self.sd[0] ** 2
-        return Diagonal.unchecked(variances.copy())
-
-    @cached_property
-    def levels(self) -> list[Level]:
-        """The update of each level."""
-        weights, exogenous = self._weights(), self.model.constraints == "exogenous"
+    def _levels(self, sd: Floats | None) -> list[Level]:
+        weights, exogenous = self.own, self.model.constraints == "exogenous"
+        if weights is None:
+            variances = self.errors.informed_by(sd).variances
+            if variances is None:
+                variances = self.hierarchy.leaf_counts if sd is None else sd[0] ** 2
+            weights = Diagonal.unchecked(variances.copy())
         return [
             Level(self.hierarchy, members, weights, exogenous, self.solver)
             for members in self.members.values()
         ]
 
-    def settled(self, request: Request) -> "LevelAverage":
-        if "fallbacks" in self.diagnostics:  # settled already
-            return self
-        reads_sd = self.errors.variances is None or self.errors.guessed is not None
+    @cached_property
+    def _shared(self) -> list[Level]:
+        return self._levels(None)
+
+    def for_request(self, request: Request) -> "LevelAverage":
+        lacking = self.errors.variances is None or self.errors.guessed is not None
+        reads_sd = self.own is None and lacking and request.sd is not None
         chosen = copy(self)
-        if self.own is None and reads_sd and request.sd is not None:
-            chosen.sd = request.sd
-            vars(chosen).pop("levels", None)
-        else:
-            chosen.levels = self.levels
+        chosen.levels = self._levels(request.sd) if reads_sd else self._shared
         problems = [note for level in chosen.levels for note in level.check(request.base)]
         chosen.diagnostics = {**self.diagnostics, "fallbacks": tuple(problems)}
         return chosen

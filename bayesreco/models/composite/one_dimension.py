@@ -8,7 +8,7 @@ import numpy as np
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.constrained.enforce import Enforcer
 from bayesreco.core.arrays import Floats, Ints
-from bayesreco.update import LinearMap, Projection
+from bayesreco.update import LinearMap, Update
 
 
 class Step:
@@ -64,7 +64,7 @@ class NonNegativeStep:
 
     def __init__(self, step: Step, constraints: Constraints) -> None:
         self.step, self.constraints = step, constraints
-        self._enforcers: dict[Projection, Enforcer] = {}
+        self._enforcers: dict[Update, Enforcer] = {}
 
     def apply(self, rows: Floats) -> Floats:
         """Reconcile rows of cycles along the step's dimension."""
@@ -76,10 +76,10 @@ class NonNegativeStep:
         return out
 
     def _lift(self, each: LinearMap, base: Floats) -> Floats:
-        if not isinstance(each, Projection):
+        if not isinstance(each, Update):
             return each.apply(np.maximum(base, 0)[None])[0]
         if each not in self._enforcers:
             self._enforcers[each] = Enforcer(each, self.constraints)
         enforcer = self._enforcers[each]
-        base = np.where(enforcer.held, np.maximum(base, 0), base)
+        base = np.where(enforcer.known, np.maximum(base, 0), base)
         return enforcer.point(each.apply(base[None])[0], base, 0)[0]

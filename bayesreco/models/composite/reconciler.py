@@ -12,79 +12,62 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import first_few, warn
 from bayesreco.distributions import Distribution
 from bayesreco.distributions.distribution import merge_diagnostics
+from bayesreco.models.constraints.fixed import MOVED
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.linear import LinearReconciler
-from bayesreco.models.probes import PROBES, is_large, probed_variance
 from bayesreco.models.reconciler import Request
 from bayesreco.models.refusals import refuse_missing
 from bayesreco.update import LinearMap
 
 
-class StagedMap(LinearMap):
+class CompositeMap(LinearMap):
     """A map whose stages can each be kept non-negative.
 
     Attributes:
         diagnostics: Diagnostics about the stages.
-        has_variance_formula: Whether `independent_variance` is exact at any size.
     """
 
     diagnostics: dict[str, Any]
-    has_variance_formula = False
+    may_probe = True
 
     @abstractmethod
     def apply_nonnegative(self, rows: Floats, constraints: Constraints) -> Floats:
         """Return coherent rows, from stages that were kept non-negative as the method defines."""
 
-    def settled(self, request: Request) -> "StagedMap":
+    def for_request(self, request: Request) -> "CompositeMap":
         """Return the map once any choice that depends on the forecasts has been made."""
         return self
 
-    @property
-    def is_probed(self) -> bool:
-        """Whether variances are estimated from random probes."""
-        return not self.has_variance_formula and is_large(self.hierarchy)
 
-    def independent_variance(self, variances: Floats) -> Floats:
-        if self.is_probed:
-            return probed_variance(self, variances)
-        return super().independent_variance(variances)
-
-
-class Staged(LinearReconciler):
+class CompositeReconciler(LinearReconciler):
     """Non-negativity acts on the stages first. The usual constraints then see to what is left."""
 
-    def __init__(self, name: str, stages: StagedMap, errors: BaseErrors, used: Ints) -> None:
+    def __init__(self, name: str, stages: CompositeMap, errors: BaseErrors, used: Ints) -> None:
         super().__init__(stages.hierarchy, errors)
         self.name, self.stages, self.used = name, stages, used
 
     def maps(self, request: Request) -> Sequence[LinearMap]:
-        return [self.stages.settled(request)]
+        return [self.stages.for_request(request)]
 
     def predict(self, request: Request) -> Distribution:
         refuse_missing(request, self.name, self.hierarchy, self.used)
-        stages, base, asked = self.stages.settled(request), request.base, request.constraints
+        stages, base, asked = self.stages.for_request(request), request.base, request.constraints
         if asked is not None and asked.nonnegative and not len(asked.fixed):
             positive = Constraints(True, solver=asked.solver, settings=asked.settings)
             # The map leaves these coherent rows as they are, and passes the errors on around them.
             request = replace(request, base=stages.apply_nonnegative(base, positive))
-        settled = Staged(self.name, stages, self.errors, self.used)
-        result = LinearReconciler.predict(settled, request)
+        result = self.result(request, [stages])
         result.diagnostics = merge_diagnostics(
-            result.diagnostics, stages.diagnostics, self._held(base, result.point)
+            result.diagnostics, stages.diagnostics, self._known(base, result.point)
         )
-        fixes = asked is not None and len(asked.fixed) > 0
-        probed = stages.is_probed or (fixes and is_large(self.hierarchy))
-        if probed and result.diagnostics.get("spread") == "propagated":
-            note = f"The independent errors' share of sd is estimated from {PROBES:,} probes."
-            result.diagnostics = merge_diagnostics(result.diagnostics, {"notes": (note,)})
         return result
 
-    def _held(self, base: Floats, point: Floats) -> dict[str, Any]:
+    def _known(self, base: Floats, point: Floats) -> dict[str, Any]:
         """Name the series with zero residuals, and warn of those that had to move all the same."""
         if self.errors.variances is None or self.errors.variances[self.used].all():
             return {}
         still = self.used[self.errors.variances[self.used] == 0]
-        moved = (np.abs(point - base)[:, still] > 1e-9 * np.abs(point).max()).any(axis=0)
+        moved = (np.abs(point - base)[:, still] > MOVED * np.abs(point).max()).any(axis=0)
         diagnostics: dict[str, Any] = {"held_fixed": tuple(self.hierarchy.named(still[~moved]))}
         if moved.any():
             message = (

@@ -13,7 +13,7 @@ from bayesreco.core.arrays import Floats, batches
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.models.composite.cross_temporal import DIRECTIONS, Heuristic, fit_steps
 from bayesreco.models.composite.one_dimension import NonNegativeStep
-from bayesreco.models.composite.reconciler import Staged, StagedMap
+from bayesreco.models.composite.reconciler import CompositeMap, CompositeReconciler
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Training
 
@@ -47,14 +47,14 @@ class TwoStep(Heuristic):
 
     def prepare(self, training: Training) -> Reconciler:
         errors, every = BaseErrors.estimate(training), np.arange(training.hierarchy.n_series)
-        return Staged(self.name, TwoStepMap(self, training), errors, every)
+        return CompositeReconciler(self.name, TwoStepMap(self, training), errors, every)
 
 
-class TwoStepMap(StagedMap):
+class TwoStepMap(CompositeMap):
     """The first step, and then one averaged projection along the other dimension."""
 
     solver_name = "two steps"
-    has_variance_formula = True
+    may_probe = False
 
     def __init__(self, model: TwoStep, training: Training) -> None:
         self.hierarchy, self.temporal_first = training.hierarchy, model.first == "temporal"

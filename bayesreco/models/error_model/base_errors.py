@@ -1,6 +1,6 @@
 """The covariance `Σ` of the base forecasts' errors: residual correlation, scaled by `sd`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from bayesreco.core.errors import InputError, first_few
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.covariance.diagonal import Squared
 from bayesreco.covariance.residuals import MIN_INTENSITY, Residuals
+from bayesreco.models.error_model.cycle_errors import PastCycles
 from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
 
@@ -28,12 +29,16 @@ class BaseErrors:
         correlation: With a unit diagonal.
         variances: One step ahead.
         guessed: Series with no residuals, whose variance was taken from others.
+        supplied: The one-step covariance, where the correlation and variances were taken from it.
+        cycles: On a temporal structure, the residuals that `Σ` rests on in place of `correlation`.
     """
 
     correlation: Covariance | None = None
     variances: Floats | None = None
     guessed: Ints | None = None
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    supplied: Covariance | None = None
+    cycles: PastCycles | None = None
 
     @classmethod
     def estimate(
@@ -51,11 +56,7 @@ class BaseErrors:
             )
         correlation = residuals.correlation(intensity)
         errors = cls.around(correlation, residuals, training.hierarchy, diagnostics, used=used)
-        if not training.hierarchy.orders:
-            return errors
-        from bayesreco.models.error_model.cycle_errors import CycleErrors
-
-        return CycleErrors.extend(errors, training)
+        return replace(errors, cycles=PastCycles.of(training))
 
     @classmethod
     def around(
@@ -103,13 +104,13 @@ class BaseErrors:
             correlation = Block([part, unit], positions=[varying, still])
         else:
             correlation = covariance.scaled(variances**-0.5)
-        errors = cls(correlation, variances, None, diagnostics)
-        errors.__dict__["one_step"] = covariance  # the same object, so a posterior is recognised
-        return errors
+        return cls(correlation, variances, None, diagnostics, supplied=covariance)
 
     @cached_property
     def one_step(self) -> Covariance | None:
-        """The residual covariance, if there were residuals."""
+        """The one-step covariance, if there were residuals or it was supplied."""
+        if self.supplied is not None:
+            return self.supplied
         if self.correlation is None or self.variances is None:
             return None
         return self.correlation.scaled(np.sqrt(self.variances))
@@ -120,10 +121,13 @@ class BaseErrors:
             return self
         variances = self.variances.copy()
         variances[self.guessed] = first_variances(sd[:, self.guessed])
-        return BaseErrors(self.correlation, variances, None, self.diagnostics)
+        return replace(self, variances=variances, guessed=None)
 
     def at_horizons(self, sd: Floats | None) -> list[Covariance]:
         """Return `Σ`: none if nothing is known, one for all horizons, or one for each."""
+        if self.cycles is not None:
+            variances = np.asarray(self.variances)
+            return [self.cycles.one_step(variances)] if sd is None else self.cycles.at_horizons(sd)
         if sd is None:
             return [] if self.one_step is None else [self.one_step]
         if self.correlation is None:
@@ -132,6 +136,11 @@ class BaseErrors:
 
     def remarks(self, sd: Floats | None) -> tuple[str, ...]:
         """Say what the spread leaves out for want of input."""
+        if sd is None and self.cycles is not None:
+            return (
+                "No sd was given, so the spread is that of one step at each order, and does not "
+                "grow within a cycle or with the horizon.",
+            )
         if sd is None and self.correlation is not None:
             return ("No sd was given, so the spread does not grow with the horizon.",)
         if sd is not None and self.correlation is None:

@@ -10,44 +10,37 @@ narrow. Two things would hide it:
   growth of `sd` gives the weights `ψ`, taken as positive, that turn residuals into such errors.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.residuals import Residuals
-from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_of, join_orders, of_order
 
 
 @dataclass(frozen=True, eq=False)
-class CycleErrors(BaseErrors):
-    """`correlation` and `one_step` stay the method's own estimate; only the spread differs."""
+class PastCycles:
+    """Residuals, a row per cycle."""
 
-    residuals: Floats = field(kw_only=True)
-    cycle: Structure = field(kw_only=True)
+    residuals: Floats
+    cycle: Structure
 
-    @staticmethod
-    def extend(errors: BaseErrors, training: Training) -> BaseErrors:
-        """Add what the spread needs, if there are cycles and residuals."""
+    @classmethod
+    def of(cls, training: Training) -> "PastCycles | None":
+        """Keep the residuals, if there are any and the structure has cycles."""
         cycle, residuals = cycle_of(training.hierarchy), training.residuals
-        if cycle is None or residuals is None:
-            return errors
-        parts = errors.correlation, errors.variances, errors.guessed, errors.diagnostics
-        return CycleErrors(*parts, residuals=residuals.copy(), cycle=cycle)
+        return None if cycle is None or residuals is None else cls(residuals.copy(), cycle)
 
-    def informed_by(self, sd: Floats | None) -> BaseErrors:
-        informed = super().informed_by(sd)
-        if informed is self:
-            return self
-        return replace(self, variances=informed.variances, guessed=None)
+    def one_step(self, variances: Floats) -> Covariance:
+        """Return the covariance of errors one step ahead at each order."""
+        return _correlation(self.residuals).scaled(np.sqrt(variances))
 
-    def at_horizons(self, sd: Floats | None) -> list[Covariance]:
-        if sd is None:
-            return [_correlation(self.residuals).scaled(np.sqrt(np.asarray(self.variances)))]
+    def at_horizons(self, sd: Floats) -> list[Covariance]:
+        """Return the covariance of each cycle ahead."""
         orders = [
             _multi_step(
                 of_order(self.residuals, self.cycle, order),
@@ -60,14 +53,6 @@ class CycleErrors(BaseErrors):
             _correlation(join_orders(list(errors))).scaled(row)
             for row, errors in zip(sd, zip(*orders, strict=True), strict=True)
         ]
-
-    def remarks(self, sd: Floats | None) -> tuple[str, ...]:
-        if sd is not None:
-            return ()
-        return (
-            "No sd was given, so the spread is that of one step at each order, and does not grow "
-            "within a cycle or with the horizon.",
-        )
 
 
 def _correlation(errors: Floats) -> Covariance:

@@ -1,4 +1,4 @@
-"""The average of a bold and a cautious projection, with a spread that is built to hold.
+"""The average of MinT and a diagonal projection, with the spread of the diagonal one.
 
 MinT's weights are fitted to the residuals, so on those it looks better than it will be. Averaging
 it with a projection that estimates nothing tempers the point, and the spread is that projection's.
@@ -11,26 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.constrained.constraints import Constraints
-from bayesreco.constrained.pinning import with_known
-from bayesreco.core.arrays import Floats, Ints, all_finite
+from bayesreco.constrained.constraints import UNCONSTRAINED
+from bayesreco.core.arrays import Floats, all_finite
 from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance, Diagonal, LowRank
 from bayesreco.covariance.diagonal import unlabelled
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.distributions import Distribution, Gaussian
-from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.student_t import StudentT
-from bayesreco.models.constraints.bounded import within_bounds
-from bayesreco.models.constraints.constrain import constrain
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
-from bayesreco.models.linear import LinearReconciler, apply_maps
+from bayesreco.models.least_squares.student_t import student_within_bounds, without_bounds
+from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_samples
 from bayesreco.structure import Structure
-from bayesreco.update import LinearMap, Projection
+from bayesreco.update import LinearMap
+from bayesreco.update.horizons import apply_maps
+from bayesreco.update.known import given
 
 DF = 6.0
 
@@ -42,7 +41,8 @@ class Blend(Model):
     At each horizon, the point is the mean of two projections. One has the shrunk residual
     correlation, scaled by `sd`, as its `W`. The other, `M`, has `W = diag(sd)`, halfway between
     OLS and WLS. The result is Student-t, with `M Σ M'` as its scale matrix. In `Σ`, the scales are
-    `scale * sd`, and only the bottom series' correlations are shrunk in earnest.
+    `scale * sd`, the bottom series' correlations are shrunk as in MinT, and the upper ones' by
+    the weight of one residual.
 
     Args:
         scale: Multiplies `sd` in the spread, and leaves the point alone: a number, or one for each
@@ -87,7 +87,7 @@ class Blend(Model):
         return _Blended(training, self.scale if whole else self.scale[training.kept], self.df)
 
 
-class _Bold(LeastSquares):
+class _Shrunk(LeastSquares):
     name = "blend"
 
     def reads_sd(self, errors: BaseErrors) -> bool:
@@ -96,11 +96,12 @@ class _Bold(LeastSquares):
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
     ) -> Sequence[Covariance]:
-        # Not a temporal structure's own `at_horizons`, which is too little shrunk for a gain.
-        return BaseErrors.at_horizons(errors, sd) or [self.needs("sd or residuals", errors)]
+        # The errors of whole cycles are too little shrunk for a gain.
+        shrunk = replace(errors, cycles=None).at_horizons(sd)
+        return shrunk or [self.needs("sd or residuals", errors)]
 
 
-class _Cautious(_Bold):
+class _Diagonal(_Shrunk):
     def estimate(self, training: Training) -> BaseErrors:
         errors = BaseErrors.estimate(training)
         if training.residuals is None or training.hierarchy.orders:
@@ -110,8 +111,8 @@ class _Cautious(_Bold):
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
     ) -> Sequence[Covariance]:
-        bold = super().weights(training, errors, sd)
-        return [Diagonal.unchecked(np.sqrt(each.diagonal())) for each in bold]
+        shrunk = super().weights(training, errors, sd)
+        return [Diagonal.unchecked(np.sqrt(each.diagonal())) for each in shrunk]
 
 
 def _spread_correlation(values: Floats, training: Training) -> Covariance:
@@ -140,13 +141,13 @@ class _Mean(LinearMap):
 
 class _Blended(LinearReconciler):
     def __init__(self, training: Training, scale: Floats, df: float) -> None:
-        self.bold = LeastSquaresReconciler(_Bold(), training)
-        self.cautious = LeastSquaresReconciler(_Cautious(), training)
+        self.shrunk = LeastSquaresReconciler(_Shrunk(), training)
+        self.diagonal = LeastSquaresReconciler(_Diagonal(), training)
         self.scale, self.df = scale, df
-        super().__init__(training.hierarchy, self.cautious.errors)
+        super().__init__(training.hierarchy, self.diagonal.errors)
 
     def maps(self, request: Request) -> Sequence[LinearMap]:
-        return list(map(_Mean, self.bold.maps(request), self.cautious.maps(request)))
+        return list(map(_Mean, self.shrunk.maps(request), self.diagonal.maps(request)))
 
     def error_model(
         self, request: Request, maps: Sequence[LinearMap]
@@ -158,28 +159,15 @@ class _Blended(LinearReconciler):
     def predict(self, request: Request) -> Distribution:
         refuse_samples(request, "blend")
         request = replace(request, base=self._halfway(request))
-        maps = self.cautious.maps(request)
-        errors, about_spread = self.error_model(request, maps)
-        diagnostics = merge_diagnostics(
-            {"solver": maps[0].solver_name}, self.errors.diagnostics, about_spread
-        )
-        exact = replace(request, constraints=Constraints(fixed=_fixed(request)))
-        gaussian = constrain(exact, maps, errors, diagnostics)
+        gaussian = self.result(without_bounds(request), self.diagonal.maps(request))
         assert isinstance(gaussian, Gaussian)
         ones = np.ones(len(request.base))
-        parts = gaussian.point, gaussian.noises, gaussian.diagnostics
-        student = StudentT(self.hierarchy, *parts, df=self.df * ones, stretch=ones)
-        return within_bounds(student, request, maps)
+        return student_within_bounds(StudentT(gaussian, self.df * ones, ones), request)
 
     def _halfway(self, request: Request) -> Floats:
-        """Move halfway to the bold result. Projecting that gives the mean of both results."""
-        maps, fixed = self.bold.maps(request), _fixed(request)
-        if len(fixed):
-            maps = [with_known(each, fixed) for each in maps if isinstance(each, Projection)]
+        """Move halfway to MinT's result. Projecting that gives the mean of both results."""
+        fixed = (request.constraints or UNCONSTRAINED).fixed
+        maps = [given(each, fixed) for each in self.shrunk.maps(request)]
         halfway = (request.base + apply_maps(maps, request.base)) / 2
         halfway[:, fixed] = request.base[:, fixed]
         return halfway
-
-
-def _fixed(request: Request) -> Ints:
-    return (request.constraints or Constraints()).fixed

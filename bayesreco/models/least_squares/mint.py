@@ -60,6 +60,9 @@ class MinT(LeastSquares):
     def reports_posterior(self, errors: BaseErrors, sd: Floats | None) -> bool:
         return bool(self._own) and errors.variances is None and sd is None
 
+    def weights_are_errors(self, errors: BaseErrors, sd: Floats | None) -> bool:
+        return not self._own and errors.cycles is None and sd is None
+
     def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
         same = np.ones(len(first), dtype=bool)
         for own in self._sized(hierarchy):

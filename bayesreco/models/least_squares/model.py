@@ -10,15 +10,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
-from bayesreco.core.arrays import Floats
+from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance
-from bayesreco.distributions.noise import at_step
 from bayesreco.models.error_model.base_errors import NARROW_OVER_TIME, BaseErrors
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Reconciler, Request, Training
-from bayesreco.update import LinearMap, Projection, build_update
+from bayesreco.update import LinearMap, Update, build_updates
 
 
 class LeastSquares(Model):
@@ -43,6 +42,10 @@ class LeastSquares(Model):
 
     def reports_posterior(self, errors: BaseErrors, sd: Floats | None) -> bool:
         """Tell whether `W` is to be taken as the errors' covariance."""
+        return False
+
+    def weights_are_errors(self, errors: BaseErrors, sd: Floats | None) -> bool:
+        """Tell whether `W` is the estimate of `Σ` itself, so that `M Σ M'` is the posterior."""
         return False
 
     def prepare(self, training: Training) -> Reconciler:
@@ -78,7 +81,7 @@ class LeastSquaresReconciler(LinearReconciler):
             _ = self._shared
 
     @cached_property
-    def _shared(self) -> list[Projection]:
+    def _shared(self) -> list[Update]:
         return self._build(self.model.weights(self.training, self.belief, None), None)
 
     def maps(self, request: Request) -> Sequence[LinearMap]:
@@ -100,22 +103,17 @@ class LeastSquaresReconciler(LinearReconciler):
                 "Give one covariance, or one for each row of base."
             )
 
-    def _build(self, weights: Sequence[Covariance], missing: Any) -> list[Projection]:
-        masks = [None] if missing is None else missing
-        return [
-            build_update(
-                self.hierarchy,
-                at_step(weights, step),
-                solver=self.training.solver,
-                missing=at_step(masks, step),
-            )
-            for step in range(max(len(weights), len(masks)))
-        ]
+    def _build(self, weights: Sequence[Covariance], missing: Bools | None) -> list[Update]:
+        return build_updates(self.hierarchy, weights, missing, self.training.solver)
+
+    def is_posterior(self, request: Request) -> bool:
+        model, errors, sd = self.model, self.belief, request.sd
+        return model.reports_posterior(errors, sd) or model.weights_are_errors(errors, sd)
 
     def error_model(
         self, request: Request, maps: Sequence[LinearMap]
     ) -> tuple[Sequence[Covariance], dict[str, Any]]:
-        weights = [each.covariance for each in maps if isinstance(each, Projection)]
+        weights = [each.covariance for each in maps if isinstance(each, Update)]
         errors, diagnostics = super().error_model(request, maps)
         if self.model.reports_posterior(self.belief, request.sd):
             # The posterior's own assumptions replace any about correlation.

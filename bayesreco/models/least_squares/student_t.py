@@ -14,15 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.constrained.constraints import Constraints
-from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.constrained.constraints import UNCONSTRAINED, Constraints
+from bayesreco.core.arrays import Bools, Floats, Ints, make_rng
 from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance, Dense, LowRank
 from bayesreco.distributions import Distribution, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
-from bayesreco.distributions.noise import at_step
 from bayesreco.distributions.student_t import StudentT
-from bayesreco.models.constraints.bounded import within_bounds
+from bayesreco.models.constraints.bounds import within_bounds
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
@@ -30,7 +29,8 @@ from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_samples
 from bayesreco.structure import Structure
-from bayesreco.update import LinearMap, Projection
+from bayesreco.update import LinearMap, Update
+from bayesreco.update.horizons import at_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class BayesT(LeastSquares):
                     "br.BayesT(prior_scale=..., prior_df=...)."
                 )
             diagnostics = {**diagnostics, "base_df": times}
-            return BaseErrors(seen.correlation, seen.variances, seen.guessed, diagnostics)
+            return replace(seen, diagnostics=diagnostics, cycles=None)
         # ν - n is the same for any subset of the series, so merging repeats leaves it alone.
         excess = 2.0 if self.prior_df is None else float(self.prior_df) - own.covariance.size
         df, kept = times + (excess + 1), training.kept
@@ -126,51 +126,58 @@ class BayesT(LeastSquares):
         return errors.at_horizons(sd)
 
 
+def without_bounds(request: Request) -> Request:
+    """Return the request with its fixed series as the only constraints."""
+    fixed = (request.constraints or UNCONSTRAINED).fixed
+    return replace(request, constraints=Constraints(fixed=fixed))
+
+
+def student_within_bounds(student: StudentT, request: Request) -> Distribution:
+    """Move a Student-t result's own draws inside any bounds."""
+    if request.constraints is None:
+        return student
+    return within_bounds(student, replace(request, seed=make_rng(request.seed)), student.maps)
+
+
 class _StudentReconciler(LeastSquaresReconciler):
     def predict(self, request: Request) -> Distribution:
         refuse_samples(request, "bayes_t")
-        constraints = request.constraints or Constraints()
-        exact = Constraints(fixed=constraints.fixed) if len(constraints.fixed) else None
-        student = self._student(replace(request, constraints=exact), constraints.fixed)
-        if not constraints.has_inequalities:
-            return student
-        return within_bounds(student, request, self.maps(request))
-
-    def _student(self, request: Request, fixed: Ints) -> StudentT:
-        gaussian = super().predict(request)
+        gaussian = super().predict(without_bounds(request))
         assert isinstance(gaussian, Gaussian)
-        df, stretch = self._shape(gaussian, request, fixed)
-        diagnostics = {**gaussian.diagnostics, "df": df, "stretch": stretch}
-        return StudentT(
-            self.hierarchy, gaussian.point, gaussian.noises, diagnostics, df=df, stretch=stretch
-        )
+        df, stretch = self._shape(gaussian, request)
+        gaussian.diagnostics |= {"df": df, "stretch": stretch}
+        return student_within_bounds(StudentT(gaussian, df, stretch), request)
 
-    def _shape(self, gaussian: Gaussian, request: Request, fixed: Ints) -> tuple[Floats, Floats]:
+    def _shape(self, gaussian: Gaussian, request: Request) -> tuple[Floats, Floats]:
         """Return each horizon's degrees of freedom, and the factor on the update's covariance."""
+        fixed = (request.constraints or UNCONSTRAINED).fixed
         base_df = self.belief.diagnostics["base_df"]
         scales = self.belief.informed_by(request.sd).at_horizons(request.sd)
         df, stretch = np.empty((2, len(request.base)))
         for step, base in enumerate(request.base):
-            update = at_step(gaussian.noises, step).map
-            assert isinstance(update, Projection)
-            (mean,), (force,) = update.apply_with_force(base[None])
+            update = at_step(gaussian.maps, step)
+            assert isinstance(update, Update)
+            (mean,), (gradient,) = update.apply_with_gradient(base[None])
             # Each constraint that bites is one more observation, and so is each fixed series.
-            idle = sum(m.sum() for m in (update.missing, update.overruled) if m is not None)
+            idle = sum(m.sum() for m in (update.missing, update.redundant) if m is not None)
             known = np.count_nonzero(at_step(scales, step).diagonal()[fixed])
             df[step] = base_df + self.hierarchy.n_upper - idle + known
-            stretch[step] = (base_df + max(force @ (base - mean), 0)) / df[step]
+            stretch[step] = (base_df + max(gradient @ (base - mean), 0)) / df[step]
         return df, stretch
 
 
 class _OverCycles(_StudentReconciler):
     """Student-t errors of whole cycles, passed through the map and not conditioned."""
 
+    def is_posterior(self, request: Request) -> bool:
+        return False
+
     def error_model(
         self, request: Request, maps: Sequence[LinearMap]
     ) -> tuple[Sequence[Covariance], dict[str, Any]]:
         return LinearReconciler.error_model(self, request, maps)
 
-    def _shape(self, gaussian: Gaussian, request: Request, fixed: Ints) -> tuple[Floats, Floats]:
+    def _shape(self, gaussian: Gaussian, request: Request) -> tuple[Floats, Floats]:
         ones = np.ones(len(request.base))
         return self.belief.diagnostics["base_df"] * ones, ones
 

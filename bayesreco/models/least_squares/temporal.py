@@ -1,8 +1,7 @@
 """Least squares over temporal and cross-temporal structures, under FoReco's names."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -14,14 +13,12 @@ from bayesreco.covariance.estimator import Estimate, Estimator
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.covariance.temporal import CycleResiduals
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.error_model.cycle_errors import CycleErrors
-from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
-from bayesreco.models.reconciler import Reconciler, Training
+from bayesreco.models.error_model.cycle_errors import PastCycles
+from bayesreco.models.least_squares.model import LeastSquares
+from bayesreco.models.reconciler import Training
 from bayesreco.models.refusals import require_bottom
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_of
-from bayesreco.update import Projection
-from bayesreco.update.by_order import ByOrderUpdate
 
 # These need no cycles, so they serve the cross-sectional steps of the heuristics too.
 _OF_ROWS: dict[str, Callable[[Estimator, Floats], Estimate]] = {
@@ -100,9 +97,6 @@ class Temporal(LeastSquares):
         if self.name in ("cs_struc", "strar1"):
             require_bottom(hierarchy, self.name)
 
-    def prepare(self, training: Training) -> Reconciler:
-        return _Reconciler(self, training)
-
     def estimate(self, training: Training) -> BaseErrors:
         hierarchy, values = training.hierarchy, training.residuals
         if values is None:
@@ -120,7 +114,7 @@ class Temporal(LeastSquares):
             found.correlation, residuals, hierarchy, {"shrinkage": found.intensity}
         )
         errors.diagnostics["residual_counts"] = seen.counts
-        return CycleErrors.extend(errors, training)
+        return replace(errors, cycles=PastCycles.of(training))
 
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
@@ -134,15 +128,6 @@ class Temporal(LeastSquares):
         if self.name in _ACROSS_SERIES:
             variances = _first_of_each_order(variances, hierarchy)
         return [errors.correlation.scaled(np.sqrt(variances))]
-
-
-class _Reconciler(LeastSquaresReconciler):
-    def _build(self, weights: Sequence[Covariance], missing: Any) -> list[Projection]:
-        if missing is None and self.training.solver == "auto":
-            update = ByOrderUpdate.of(self.hierarchy, weights[0])
-            if update is not None:
-                return [update]
-        return super()._build(weights, missing)
 
 
 def _one_sided(hierarchy: Structure, temporal: bool) -> Floats:

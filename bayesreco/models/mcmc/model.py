@@ -1,7 +1,7 @@
 """The `pymc` method: its options, and the posterior that each request stands for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -15,18 +15,18 @@ from bayesreco.core.limits import MAX_DRAWS, check_count
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Distribution, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
-from bayesreco.distributions.noise import at_step
+from bayesreco.models.constraints.fixed import known_series
 from bayesreco.models.error_model.base_errors import NARROW_OVER_TIME, BaseErrors
 from bayesreco.models.least_squares.bayes import Bayes, BayesRule
 from bayesreco.models.least_squares.mint import MinT
-from bayesreco.models.linear import apply_maps, held_series
 from bayesreco.models.marginals import Marginal, Normal, marginals_of, read_marginals
 from bayesreco.models.mcmc.target import Target, make_target
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
 from bayesreco.structure import Structure
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.update import Projection, build_update
+from bayesreco.update import Update, build_update, build_updates
+from bayesreco.update.horizons import apply_maps, at_step
 
 if TYPE_CHECKING:
     from bayesreco.models.mcmc.posterior import Posterior
@@ -142,7 +142,7 @@ class Unsampled(Gaussian):
         targets: Sequence[Target],
         diagnostics: dict[str, Any],
     ) -> None:
-        super().__init__(hierarchy, point, [], diagnostics)
+        super().__init__(hierarchy, point, diagnostics)
         self.targets = targets
 
 
@@ -155,7 +155,7 @@ class _Planning(Reconciler):
                 f"{self.hierarchy.n_series:,}. Use 'conditioning', or a linear method with bounds."
             )
         seen = gaussian.estimate(training)  # for its `W`, and not for a spread of its own
-        self.errors = BaseErrors(seen.correlation, seen.variances, seen.guessed, seen.diagnostics)
+        self.errors = replace(seen, cycles=None)
         self.notes = (NARROW_OVER_TIME,) if self.hierarchy.orders else ()
         if gaussian.name == "mint_own":
             own = gaussian.weights(training, self.errors, None)
@@ -188,7 +188,7 @@ class _Planning(Reconciler):
             make_target(row, at_step(updates, step), at_step(others, step), constraints, step)
             for step, row in enumerate(base)
         ]
-        held = held_series(updates, base, point)
+        held = known_series(updates, base, point)
         diagnostics = merge_diagnostics(
             self.errors.diagnostics, diagnostics, held, {"notes": self.notes}
         )
@@ -196,29 +196,26 @@ class _Planning(Reconciler):
 
     def _from_numbers(
         self, request: Request
-    ) -> tuple[list[Projection], list[dict[int, Marginal]], dict[str, Any]]:
+    ) -> tuple[list[Update], list[dict[int, Marginal]], dict[str, Any]]:
         covariances = self.errors.at_horizons(request.sd)
         if not covariances:
             raise InputError(
                 "pymc needs the base forecasts' spread. Pass sd= or residuals=, or give each "
                 "series a frozen SciPy distribution."
             )
-        masks: Any = [None] if request.missing is None else request.missing
-        updates = [
-            self._update(at_step(covariances, step), at_step(masks, step))
-            for step in range(max(len(covariances), len(masks)))
-        ]
+        updates = build_updates(self.hierarchy, covariances, request.missing, self.solver)
         return updates, [{}], {"notes": self.errors.remarks(request.sd)}
 
     def _from_distributions(
         self, request: Request
-    ) -> tuple[list[Projection], list[dict[int, Marginal]], dict[str, Any]]:
+    ) -> tuple[list[Update], list[dict[int, Marginal]], dict[str, Any]]:
         updates, others = [], []
         for row in marginals_of(request, self.hierarchy).rows:
             normal = np.array([isinstance(each, Normal) for each in row])
             sd = np.array([0.0 if each is None else each.sd for each in row])
             missing = np.array([each is None for each in row])
-            updates.append(self._update(self._correlation(normal).scaled(sd), missing))
+            W = self._correlation(normal).scaled(sd)
+            updates.append(build_update(self.hierarchy, W, solver=self.solver, missing=missing))
             others.append({i: m for i, m in enumerate(row) if m is not None and not normal[i]})
         note = "The Gaussian base forecasts are correlated; all others are taken as independent."
         correlated = self.errors.correlation is not None and any(others)
@@ -237,9 +234,6 @@ class _Planning(Reconciler):
         inside, outside = np.flatnonzero(normal), np.flatnonzero(~normal)
         blocks = [correlation.subset(inside), Diagonal.unchecked(np.ones(len(outside)))]
         return Block(blocks, positions=[inside, outside])
-
-    def _update(self, covariance: Covariance, missing: Bools | None) -> Projection:
-        return build_update(self.hierarchy, covariance, solver=self.solver, missing=missing)
 
 
 @dataclass(frozen=True)

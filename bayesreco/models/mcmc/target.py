@@ -15,7 +15,7 @@ from bayesreco.models.marginals import Marginal
 from bayesreco.models.mcmc.families import support_of
 from bayesreco.models.mcmc.region import Region, find_region
 from bayesreco.structure import Structure
-from bayesreco.update import Projection
+from bayesreco.update import Update
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Target:
 
 def make_target(
     base: Floats,
-    update: Projection,
+    update: Update,
     marginals: Mapping[int, Marginal],
     constraints: Constraints,
     step: int,
@@ -65,8 +65,8 @@ def make_target(
     hierarchy, variances = update.hierarchy, update.covariance.diagonal()
     present = np.ones(len(base), dtype=bool) if update.missing is None else ~update.missing
     held = present & (variances == 0)
-    if update.overruled is not None:
-        held &= ~update.overruled
+    if update.redundant is not None:
+        held &= ~update.redundant
     held[constraints.fixed] = True
     marginals = {i: each for i, each in marginals.items() if variances[i] > 0}
     counts = np.zeros(len(base), dtype=bool)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import bayesreco as br
-from bayesreco.models import probes
 from bayesreco.models.reconciler import Training
 from tests.cycle_oracle import TREE, Cycles, nonnegative
 from tests.oracle import assert_close
@@ -107,7 +106,7 @@ def test_an_only_child_is_counted_once(name, rng):
 def test_probed_variances_are_close_and_reported(rng, monkeypatch):
     base = DENSE.base(rng, 1)
     exact = br.reconcile(base, BOTH, "iterative", sd=2).sd
-    monkeypatch.setattr(probes, "_EXACT_SERIES", 50)
+    monkeypatch.setattr("bayesreco.update.linear_map._EXACT_SERIES", 50)
     fc = br.reconcile(base, BOTH, "iterative", sd=2)
     np.testing.assert_allclose(fc.sd, exact, rtol=0.08)
     assert any("probes" in note for note in fc.diagnostics.notes)

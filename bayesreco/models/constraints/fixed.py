@@ -1,0 +1,51 @@
+"""Check that known series, whether fixed or of zero variance, kept their base forecasts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesreco.constrained.conflicts import conflict
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import first_few, warn
+from bayesreco.update import LinearMap, Update
+from bayesreco.update.horizons import at_step, by_horizon
+
+MOVED = 1e-9  # a relative change beyond this is no rounding
+
+
+def check_fixed(maps: Sequence[LinearMap], base: Floats, point: Floats, fixed: Ints) -> None:
+    """Refuse fixed series that contradict each other."""
+    magnitudes = np.abs(base[:, fixed]).max(axis=1, keepdims=True)
+    moved = np.abs(point[:, fixed] - base[:, fixed]) > MOVED * magnitudes
+    for step in np.flatnonzero(moved.any(axis=1)).tolist():
+        linear, loose = at_step(maps, step), np.full(base.shape[1], np.inf)
+        values = np.full(base.shape[1], np.nan)
+        values[linear.known] = base[step, linear.known]
+        if error := conflict(linear.hierarchy, -loose, loose, step, values):
+            raise error
+
+
+def known_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict[str, Any]:
+    """Name the series of zero variance, and warn of any that could not keep their forecast."""
+    hierarchy = maps[0].hierarchy
+    known, moved = np.zeros((2, hierarchy.n_series), dtype=bool)
+    for steps, each in by_horizon(maps):
+        if isinstance(each, Update) and len(each.known):
+            known[each.known] = True
+            if each.redundant is not None:
+                magnitudes = np.abs(point[steps]) + np.abs(base[steps][:, each.known]).max()
+                shifted = np.abs(point[steps] - base[steps]) > MOVED * magnitudes
+                moved |= each.redundant & shifted.any(axis=0)
+    if not known.any():
+        return {}
+    diagnostics: dict[str, Any] = {"held_fixed": tuple(hierarchy.named(known & ~moved))}
+    if moved.any():
+        message = (
+            f"Series with zero variance do not add up. The finer ones keep their forecasts, and "
+            f"{first_few(hierarchy.named(moved))} was rebuilt from them. Give a positive variance "
+            "to the series that should move."
+        )
+        warn(message)
+        diagnostics["fallbacks"] = (message,)
+    return diagnostics
