@@ -9,7 +9,7 @@ alike. Add cases to them freely, but change none: the recordings refer to them b
 | `interface` | `interface.json` | Import paths, members and signatures |
 | `commands` | `commands.json` | Commands and flags |
 | `columns` | `columns.json` | The columns of every table |
-| `cases` | `numbers.json.gz` | Numbers, and the keys of the diagnostics |
+| `cases`, `tables` | `numbers.json.gz` | Numbers, and the keys of the diagnostics |
 | `caches` | `caches/` | Backtest caches, and the scores that they gave |
 | `manual` | `manual/` | The examples of the manual |
 """

@@ -13,7 +13,6 @@ BACKTESTS = {
     },
     "statsforecast": {"forecaster": "ets", "engine": "statsforecast", "origins": 1},
 }  # fmt: skip
-TOLERANCE = 1e-9
 
 
 def scores(name, folder):

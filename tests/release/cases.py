@@ -11,13 +11,15 @@ import numpy as np
 from scipy import stats
 
 import bayesreco as br
-from tests.release import inputs, keywords
+from tests.release import inputs, tables
 
 CLOSED_FORM = 1e-9
 # The square root of a variance that should be zero is the square root of its rounding error.
 ROOT_OF_ROUNDING = 1e-6
 # These stop at a tolerance of their own: constrained solvers, the lasso, the alternation.
 ITERATED = 1e-6
+# Release 0.1.0 integrates some Gaussians' CRPS over quantiles, where the formula is more exact.
+QUADRATURE = 1e-3
 # A likelihood is flat at its top, so the parameters depend on the optimiser's version.
 OPTIMISED = 2e-3
 # Another package chooses these models.
@@ -34,19 +36,24 @@ class Case(NamedTuple):
 
 
 def observe(case):
-    """Return a case's arrays, each as a function, with their tolerances; and any diagnostics."""
+    """Return a case's arrays, each with its tolerance, and any diagnostics."""
     fc, tolerance = case.run(), case.tolerance
     if isinstance(fc, dict):
-        return {name: (partial(np.asarray, each), tolerance) for name, each in fc.items()}, {}
-    arrays = {"point": (lambda: fc.point, tolerance)}
+        return {name: (each, of_score(name, tolerance)) for name, each in fc.items()}, {}
+    arrays = {"point": (fc.point, tolerance)}
     if fc.has_spread:
-        has_zero = fc.sd.min() < 1e-4 * fc.sd.max()
-        spread = max(tolerance, ROOT_OF_ROUNDING) if has_zero else tolerance
-        arrays["sd"] = (lambda: fc.sd, spread)
-        arrays["interval"] = (lambda: np.array(fc.interval(0.8)), spread)
+        is_zero = fc.sd < 10 * ROOT_OF_ROUNDING
+        spread = max(tolerance, ROOT_OF_ROUNDING) if is_zero.any() else tolerance
+        arrays["sd"] = (np.where(is_zero, 0, fc.sd), tolerance)
+        arrays["interval"] = (fc.interval(0.8), spread)
         if tolerance < OPTIMISED:
-            arrays["draws"] = (lambda: fc.sample(3, seed=1), spread)
+            arrays["draws"] = (fc.sample(3, seed=1), spread)
     return arrays, fc.diagnostics
+
+
+def of_score(name, tolerance=CLOSED_FORM):
+    """Return the tolerance for a column of scores."""
+    return max(tolerance, QUADRATURE) if "crps" in name else tolerance
 
 
 def _set(values, columns, value):
@@ -232,6 +239,7 @@ GRID = [
     (["large_tree"], OWN_COVARIANCES, ["bare"]),
     (["tree", "crossed"], OPTIONS, ["gaps", "fixed_top"]),
     (["tree", "crossed", "cross_temporal"], PROPORTIONS, ["history"]),
+    (["crossed"], ["TopDown(path)", "MiddleOut(forecast)"], [*KNOWN, "samples", "bounds"]),
     (["cross_temporal"], CYCLE_OPTIONS, ["gaps"]),
 ]
 MAPS = [
@@ -349,7 +357,6 @@ def _pymc():
 def _backtest(**options):
     bt = inputs.backtest(**options)
     forecasts = bt.forecasts()
-    # The scores that rest on a method's draws are held too, since the seed is fixed.
     scores = bt.scores.select_dtypes("number")
     arrays = {name: forecasts[name] for name in ("actual", "point", "sd")}
     return arrays if options["forecaster"] in _OPTIMISED else arrays | dict(scores.items())
@@ -437,8 +444,8 @@ def _cases():
         "statsforecast": ({"forecaster": "ets", "engine": "statsforecast"}, THIRD_PARTY),
     }.items():
         yield f"forecast/{name}", Case(partial(inputs.forecast, **options), tolerance)
-    for name, run in keywords.CALLS.items():
-        yield f"keywords/{name}", Case(run)
+    for name, run in tables.CALLS.items():
+        yield f"tables/{name}", Case(run)
 
     for name, run in {
         "htsrec": partial(_foreco, "htsrec", "tree", comb="shr", v=[0]),

@@ -42,7 +42,7 @@ def main():
 def record(checkout, folder):
     # These import bayesreco, so they wait until it is the release's.
     from tests.release import caches, columns, commands, fingerprints, interface, manual
-    from tests.release.cases import CASES
+    from tests.release.cases import CASES, of_score
     from tests.release.recordings import write
 
     write(folder / "interface.json", interface.describe_all(checkout))
@@ -52,7 +52,7 @@ def record(checkout, folder):
     manual.freeze(checkout, folder / "manual")
     for name in caches.BACKTESTS:
         scores = caches.scores(name, folder / "caches" / name / "cache")
-        taken = {key: fingerprints.take(each, caches.TOLERANCE) for key, each in scores.items()}
+        taken = {key: fingerprints.take(each, of_score(key)) for key, each in scores.items()}
         write(folder / "caches" / name / "scores.json", taken)
 
 
@@ -77,7 +77,7 @@ def numbers(name):
     arrays, diagnostics = observe(CASES[name])
     return {
         "arrays": {
-            part: [tolerance, fingerprints.take(values(), tolerance)]
+            part: [tolerance, fingerprints.take(values, tolerance)]
             for part, (values, tolerance) in arrays.items()
         },
         "diagnostics": sorted(diagnostics),

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from tests.release import caches, fingerprints
+from tests.release.cases import of_score
 from tests.release.recordings import RELEASES, read
 
 FOLDERS = [path.parent for each in RELEASES for path in sorted(each.glob("caches/*/scores.json"))]
@@ -21,7 +22,7 @@ def test_a_released_cache_is_read_without_fitting_again(folder, tmp_path):
     scores = caches.scores(folder.name, cache)
     assert state(cache) == before, "a fit or a calibration was made again"
     differences = {
-        column: fingerprints.difference(released, scores[column], caches.TOLERANCE)
+        column: fingerprints.difference(released, scores[column], of_score(column))
         for column, released in read(folder / "scores.json").items()
     }
     assert {column: how for column, how in differences.items() if how} == {}

@@ -12,7 +12,7 @@ from tests.release.recordings import each_entry
 def test_released_numbers_are_kept(name, released):
     arrays, diagnostics = observe(CASES[name])
     differences = {
-        part: fingerprints.difference(fingerprint, arrays[part][0](), tolerance)
+        part: fingerprints.difference(fingerprint, arrays[part][0], tolerance)
         for part, (tolerance, fingerprint) in released["arrays"].items()
     }
     assert {part: how for part, how in differences.items() if how} == {}

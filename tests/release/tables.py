@@ -1,4 +1,4 @@
-"""Calls that use every keyword for reading a table, each on a table that needs it.
+"""Calls that read each kind of table, and that use every keyword on a table that needs it.
 
 A signature cannot show that `**table` still takes a keyword, or what it does with it.
 """
@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import polars as pl
 
 import bayesreco as br
 from tests.release import inputs
@@ -27,6 +28,16 @@ def _workbook(table):
         table.assign(sales=1).to_excel(book, sheet_name="old", index=False)
         table.to_excel(book, sheet_name="new", index=False)
     return "table.xlsx", "shop", {"sheet": "new", "time": "day"}
+
+
+def _parquet(table):
+    table.astype({"shop": "category"}).to_parquet("table.parquet")
+    return "table.parquet", "shop", {"time": "day"}
+
+
+def _polars(table):
+    table = pl.DataFrame(table.to_dict("list"), schema_overrides={"shop": pl.Categorical})
+    return table, "shop", {"time": "day"}
 
 
 def _untidy(table):
@@ -61,8 +72,7 @@ def _call(function, write):
     if function == "reconcile":
         method = "bottom_up" if write is _names else "ols"
         return br.reconcile(source, hierarchy, method, **options)
-    options |= {"horizon": 2, "forecaster": "snaive", "n_jobs": 1}
-    options |= {"season": 3}
+    options |= {"horizon": 2, "forecaster": "snaive", "season": 3, "n_jobs": 1}
     if function == "forecast":
         return br.forecast(source, hierarchy, method="wls_var", **options)
     result = br.backtest(source, hierarchy, methods=["wls_var"], origins=2, **options)
@@ -97,6 +107,6 @@ def _comparisons():
 CALLS = {
     f"{function}{write.__name__}": partial(_call, function, write)
     for function in ("reconcile", "forecast", "backtest")
-    for write in (_text, _workbook, _untidy, _names, _calendar)
+    for write in (_text, _workbook, _parquet, _polars, _untidy, _names, _calendar)
     if (function, write) != ("reconcile", _calendar)
 } | {"backtest_tags": _tags, "comparisons": _comparisons}
