@@ -14,10 +14,12 @@ def hold_closed_streams() -> None:
 
     Otherwise the next file to be opened takes its descriptor, and gets whatever is printed.
     """
+    # /dev/stdout opens the same device anew, and writing to that must fail too.
+    device = "/dev/full" if os.path.exists("/dev/full") else os.devnull
     # Each is opened the wrong way round. In this order they get the descriptors 0, 1 and 2.
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
-            descriptor = os.open(os.devnull, os.O_WRONLY if mode == "r" else os.O_RDONLY)
+            descriptor = os.open(device, os.O_WRONLY if mode == "r" else os.O_RDONLY)
             os.set_inheritable(descriptor, True)
             setattr(sys, name, os.fdopen(descriptor, mode, closefd=False))
 

@@ -1,5 +1,6 @@
 """Write a file whole or not at all, and say plainly why something could not be written."""
 
+import errno
 import os
 import shutil
 import uuid
@@ -57,7 +58,8 @@ def writing(destination: str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"Cannot write {destination}: {error.strerror or error}.") from None
+        reason = "it is closed" if error.errno == errno.EBADF else error.strerror or error
+        raise InputError(f"Cannot write {destination}: {reason}.") from None
 
 
 def _is_stream(file: Path) -> bool:

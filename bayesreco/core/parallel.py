@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 from uuid import uuid4
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
-from joblib.parallel import ParallelBackendBase
+from joblib.parallel import BACKENDS, ParallelBackendBase
 
 from bayesreco.core.errors import InputError, warn
 
@@ -89,7 +89,8 @@ def _locally(calls: list[_Call], n_jobs: int) -> _Results:
         workers = 1 if nested else max(cpu_count() + 1 + n_jobs, 1)
         done = yield from _while_cheap(calls, workers)
     left = calls[done:]
-    if min(workers, len(left)) <= 1:
+    # joblib has no processes, and has warned of it, where a full disk leaves it no semaphores.
+    if min(workers, len(left)) <= 1 or "loky" not in BACKENDS:
         yield from (call() for call in left)
         return
     with parallel_config(backend="loky", inner_max_num_threads=1):

@@ -65,3 +65,19 @@ def test_a_full_disk_leaves_one_line_and_no_file(shell, name):
     status, error = shell(f"{RECONCILE} --quiet --output {name}", "ulimit -f 1;")
     assert (status, error) == (2, f"error: Cannot write {name!r}: File too large.\n")
     assert os.listdir() == ["base.csv"]
+
+
+def test_a_closed_standard_output_fails_under_its_file_name_too(shell):
+    status, error = shell(f"{RECONCILE} --quiet --output /dev/stdout >&-")
+    assert (status, error.count("\n")) == (2, 1)
+
+
+def test_a_full_disk_leaves_no_workers_and_no_cache_but_the_run_goes_on(shell):
+    Path("past.csv").write_text(
+        "year,a,b\n" + "".join(f"{2000 + t},{t},{t % 3}\n" for t in range(9))
+    )
+    Path("tree.csv").write_text("parent,child\nT,a\nT,b\n")
+    line = "backtest past.csv --hierarchy tree.csv --horizon 1 --origins 2 --forecaster naive"
+    status, error = shell(f"{line} --methods bottom_up --jobs 2 --cache fits", "ulimit -f 0;")
+    assert status == 0, error
+    assert "warning: The cache cannot be written" in error
