@@ -1,7 +1,8 @@
-"""Scores on arrays, and comparisons from a table of scores.
+"""Scores of forecasts, and comparisons from a table of scores.
 
 Actual values come first, with a row per horizon and a column per series. A NaN among them is left
-out of any mean, and a score whose denominator is zero is NaN.
+out of any mean, and a score whose denominator is zero is NaN. Labelled arguments are matched by
+their labels, and the result is an array in the order of `actual`, or of a `Forecast`.
 """
 
 from bayesreco.evaluation.compare import compare, compare_all

@@ -1,6 +1,7 @@
 """Array types, and the conversion of user input to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from numbers import Number
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,6 +49,15 @@ def is_frame(value: object) -> bool:
     return type(value).__module__.partition(".")[0] in ("pandas", "polars", "pyarrow") or (
         hasattr(value, "columns") and not isinstance(value, np.ndarray)
     )
+
+
+def is_labelled(value: Any) -> bool:
+    """Tell whether anything in `value` carries labels that a plain array would lose."""
+    if isinstance(value, np.ndarray | Number | str | None):
+        return False
+    if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
+        return bool(value) and not isinstance(value[0], Number) and any(map(is_labelled, value))
+    return isinstance(value, Mapping | tuple) or is_frame(value) or hasattr(value, "dims")
 
 
 def all_finite(array: Floats) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, all_finite, as_floats, is_frame
+from bayesreco.core.arrays import Floats, Ints, all_finite, as_floats, is_labelled
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.covariance.covariance import Covariance, nonzero
 
@@ -72,11 +72,12 @@ class Squared(Diagonal):
 
 
 def unlabelled(argument: str, value: Any) -> Floats:
-    """Copy part of a covariance. It has no names to match labels with, so a frame is refused."""
-    if is_frame(value):
+    """Copy part of a covariance. It has no names to match labels with, so it refuses them."""
+    if is_labelled(value):
         raise InputError(
             f"{argument} is labelled, but a covariance follows the order of hierarchy.names. "
-            "Put it in that order and pass it as an array, with to_numpy()."
+            "Put it in that order and pass it as an array, with to_numpy(), or give it to br.MinT "
+            "as it is."
         )
     return as_floats(argument, value, copy=True)
 

@@ -9,7 +9,7 @@ from bayesreco.core.arguments import read_coverages
 from bayesreco.core.arrays import Floats, batches
 from bayesreco.core.errors import InputError
 from bayesreco.distributions import Draws, Gaussian
-from bayesreco.evaluation.arguments import read_alike, read_array, read_draws
+from bayesreco.evaluation.arguments import read_actual, read_alike, read_draws
 from bayesreco.evaluation.point_scores import Axis, average, divide
 from bayesreco.results import Forecast
 
@@ -29,7 +29,7 @@ def crps(actual: Any, forecast: Any) -> Floats:
     """
     if not isinstance(forecast, Forecast):
         return _of_draws(*read_draws(actual, forecast))
-    observed, point = read_alike(actual, forecast=forecast.point)
+    observed, point = read_alike(read_actual(actual, forecast), forecast=forecast.point)
     if type(forecast._distribution) is Gaussian:
         return crps_gaussian(observed, point, forecast.sd)
     if type(forecast._distribution) is Draws:
@@ -59,9 +59,8 @@ def crps_gaussian(actual: Any, mean: Any, sd: Any) -> Floats:
 
 def scaled_crps(actual: Any, forecast: Any, *, axis: Axis = None) -> Floats:
     """Return the sum of `crps` over the sum of `|actual|`, or NaN if that is zero."""
-    return divide(
-        average(crps(actual, forecast), axis), average(np.abs(read_array("actual", actual)), axis)
-    )
+    size = np.abs(read_actual(actual, forecast))
+    return divide(average(crps(actual, forecast), axis), average(size, axis))
 
 
 def interval_score(actual: Any, lower: Any, upper: Any, *, level: float) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.evaluation.arguments import read_alike, read_array
+from bayesreco.evaluation.arguments import read_alike, read_history
 
 Axis = int | tuple[int, ...] | None
 
@@ -35,14 +35,14 @@ def mase(actual: Any, point: Any, history: Any, *, season: int = 1) -> Floats:
     >>> float(mase([5, 7], [4, 4], [1, 2, 4, 4]))
     2.0
     """
-    score = mae(actual, point)
-    return divide(score, naive_error(_history(history, score), season, 1))
+    scale = naive_error(read_history(history, actual, point), season, 1)
+    return divide(mae(actual, point), scale)
 
 
 def rmsse(actual: Any, point: Any, history: Any, *, season: int = 1) -> Floats:
     """Return each series' `rmse` over that of the seasonal naive forecast, as in `mase`."""
-    score = mse(actual, point)
-    return np.sqrt(divide(score, naive_error(_history(history, score), season, 2)))
+    scale = naive_error(read_history(history, actual, point), season, 2)
+    return np.sqrt(divide(mse(actual, point), scale))
 
 
 def naive_error(history: Floats, season: int, power: int) -> Floats:
@@ -72,13 +72,3 @@ def divide(top: Any, bottom: Any) -> Floats:
 def _errors(actual: Any, point: Any) -> Floats:
     observed, forecast = read_alike(actual, point=point)
     return np.atleast_1d(observed - forecast)
-
-
-def _history(history: Any, score: Floats) -> Floats:
-    past = read_array("history", history)
-    if past.ndim == 0 or past.shape[1:] != score.shape or len(past) < 2:
-        raise InputError(
-            "history must have at least two rows and the columns of actual, whose rows have shape "
-            f"{score.shape}; got shape {past.shape}."
-        )
-    return past

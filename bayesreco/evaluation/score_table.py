@@ -34,10 +34,10 @@ def read_scores(
         )
     columns = {name: found for name in _KEYS if (found := match_column(frame, name)) is not None}
     needed = {"The table": ["method"], "per": per, "by": by}
-    needed |= {
-        "level": ["level"] * (level is not None),
-        "horizon": ["horizon"] * (horizon is not None),
-    }
+    if level is not None:
+        needed["level"] = ["level"]
+    if horizon is not None:
+        needed["horizon"] = ["horizon"]
     for argument, names in needed.items():
         columns |= {name: find_column(frame, name, argument) for name in names}
     rows = pd.DataFrame({name: _labels(frame[found], name) for name, found in columns.items()})

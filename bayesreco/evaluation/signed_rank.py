@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, Seed, as_floats, make_rng, read_only, row_winners
+from bayesreco.core.arrays import Floats, Ints, Seed, make_rng, read_only, row_winners
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.limits import MAX_DRAWS, check_count
+from bayesreco.tables.containers import read_labelled
 
 _EVIDENCE = {0.95: "Strong", 0.9: "Positive"}
 _CACHED_VALUES = 40_000  # a batch of weights that stays in the processor's cache
@@ -112,7 +113,7 @@ def signed_rank(
 
 
 def _read_differences(differences: Any) -> Floats:
-    data = as_floats("differences", differences, copy=True)
+    data = read_labelled("differences", differences).values.copy()
     if data.ndim != 1 or not data.size:
         raise InputError(
             f"differences must be a list of at least one number; got shape {data.shape}. "

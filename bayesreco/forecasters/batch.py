@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreco.core import parallel
-from bayesreco.core.arrays import Floats, as_floats
+from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.core.labels import Matcher
 from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.forecasters.naive import SeasonalNaive, degenerate, usable_season
 from bayesreco.forecasters.protocol import (
@@ -26,6 +27,8 @@ from bayesreco.forecasters.protocol import (
     noting,
 )
 from bayesreco.forecasters.registry import get_forecaster
+from bayesreco.tables.axes import SERIES, TIME, aligned, in_time_order, read_table
+from bayesreco.tables.containers import Axis
 
 _RUNAWAY = 100
 
@@ -57,12 +60,13 @@ def forecast_all(
     result is the same wherever it is computed.
 
     Args:
-        history: Shape (time, series). Leading NaN marks a series that starts late.
+        history: Shape (time, series). Leading NaN marks a series that starts late. Dated rows, in
+            an index or a column, may come in any order but may not skip a period.
         forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"naive"`, `"snaive"` or a `Forecaster`.
         horizon: The number of steps ahead.
         season: Values per cycle: 12 for monthly data, 1 for no season.
         names: The series' names, for reports and to match `reuse`. By default a frame's column
-            names, or positions.
+            names, or positions. Columns that have these names are put in their order.
         reuse: An earlier result, whose models are estimated again but not chosen again.
         n_jobs: The number of local processes. The default uses all cores if the work repays it.
         client: A `distributed.Client` or a scheduler's address, to fit on a Dask cluster.
@@ -71,11 +75,8 @@ def forecast_all(
     model = get_forecaster(forecaster)
     horizon = check_count("horizon", horizon, MAX_HORIZON)
     season = check_count("season", season, MAX_HORIZON)
-    table = _as_table(history)
+    table, labels = _read_history(history, names)
     check_size("The forecasts", (horizon, table.shape[1]), "Lower the horizon.")
-    labels = check_names(
-        getattr(history, "columns", None) if names is None else names, table.shape[1]
-    )
     starts, forms = _starts(table, labels), _forms(reuse, labels)
 
     # Adding zero makes -0.0 and 0.0 the same bytes.
@@ -98,14 +99,20 @@ def forecast_all(
     return result
 
 
-def _as_table(history: ArrayLike) -> Floats:
-    table = as_floats("history", history)
+def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...]]:
+    """Return a row per period from the earliest, and the name of each column."""
+    names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names
+    wanted = Axis(names, SERIES.name) if isinstance(names, list) else SERIES
+    data = read_table("history", history, wanted.labels or ())
+    data = aligned("history", data, (TIME, wanted), strict=False)
+    table = data.values
     if table.ndim != 2 or table.size == 0:
         raise InputError(
             f"history must have shape (time, series), with at least one of each; got {table.shape}."
             + (" For one series, pass history[:, None]." if table.ndim == 1 else "")
         )
-    return table
+    labels = check_names(data.axes[1].labels if names is None else names, table.shape[1])
+    return in_time_order("history", data).values, labels
 
 
 def _starts(table: Floats, names: tuple[Hashable, ...]) -> list[int]:
@@ -133,13 +140,13 @@ def _forms(reuse: BaseForecasts | None, names: tuple[Hashable, ...]) -> list[Any
         raise InputError(
             f"reuse must be an earlier result of forecast_all; got {type(reuse).__name__}."
         )
-    earlier = dict(zip(reuse.names, reuse.forms, strict=True))
-    if not any(name in earlier for name in names):
+    earlier = Matcher(reuse.names).find(names)
+    if earlier.max() < 0:
         raise InputError(
             f"reuse holds series {first_few(reuse.names)}, and none of {first_few(names)}. "
             "Pass the same names in both calls."
         )
-    return [earlier.get(name) for name in names]
+    return [reuse.forms[at] if at >= 0 else None for at in earlier]
 
 
 def _forecast_one(

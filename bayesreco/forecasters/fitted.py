@@ -5,11 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats
+from bayesreco.core.arrays import Floats, is_labelled
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.labels import Matcher
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.forecasters.ets_model import ETSForm, Smoothing, last_states, moments
 from bayesreco.forecasters.protocol import BaseForecasts, SeriesForecast, check_names, collect
+from bayesreco.tables.axes import (
+    SERIES,
+    TIME,
+    aligned,
+    in_time_order,
+    read_table,
+    reordering,
+    time_ranks,
+)
+from bayesreco.tables.containers import Axis, axes_of
 
 _PATHS = 5_000
 _LETTERS = {None: "N", "add": "A", "mul": "M"}
@@ -40,9 +51,11 @@ def from_statsmodels(
             "exog must be a dict of each series' future regressors, {name: values}; got "
             f"{type(exog).__name__}."
         )
-    if unknown := [name for name in exog if name not in named]:
+    matcher = Matcher(named)
+    if unknown := [name for name, at in zip(exog, matcher.find(exog), strict=True) if at < 0]:
         raise InputError(f"exog names {first_few(unknown)}, which results does not have.")
-    fits = [_read(name, result, horizon, exog.get(name)) for name, result in named.items()]
+    future = dict(zip(matcher.match("exog", exog).tolist(), exog.values(), strict=True))
+    fits = [_read(name, named[name], horizon, future.get(at)) for at, name in enumerate(named)]
     _check_ends(named)
     return collect(fits, list(named), max(len(fit.residuals) for fit in fits))
 
@@ -53,20 +66,53 @@ def _by_name(results: Any, names: Iterable[Hashable] | None) -> dict[Hashable, A
             "results must be a list or a dict with one fitted model for each series; "
             f"got {results!r}."
         )
+    if hasattr(results, "iloc") and (index := axes_of(results, 1)[0]).is_stated:
+        results = dict(zip(check_names(index.labels, len(listed)), listed, strict=True))
     if not isinstance(results, Mapping):
-        return dict(zip(check_names(names, len(listed)), listed, strict=True))
-    wanted = listed if names is None else list(names)
-    if missing := [name for name in wanted if name not in results]:
+        wanted = list(check_names(names, len(listed)))
+        own = [getattr(getattr(result, "model", None), "endog_names", None) for result in listed]
+        if names is not None and len(set(map(str, own))) == len(own) > 1:
+            order = reordering("results", Axis(own), Axis(wanted))
+            listed = listed if order is None else [listed[at] for at in order]
+        return dict(zip(wanted, listed, strict=True))
+    wanted, models = list(results if names is None else names), list(results.values())
+    found = Matcher(results).find(wanted)
+    if missing := [name for name, at in zip(wanted, found, strict=True) if at < 0]:
         raise InputError(f"results has no model for {first_few(missing)}. Fit one for each name.")
-    return {name: results[name] for name in check_names(wanted, len(wanted))}
+    return dict(zip(check_names(wanted, len(wanted)), (models[at] for at in found), strict=True))
 
 
 def _check_ends(named: dict[Hashable, Any]) -> None:
-    dates = {name: result.model.data.dates for name, result in named.items()}
-    ends = {str(index[-1]): name for name, index in dates.items() if index is not None}
+    ends = {}
+    for name, result in named.items():
+        times = axes_of(result.model.data.orig_endog, 1)[0]
+        if (ranks := time_ranks(times)) is None:
+            continue
+        if (np.diff(ranks) < 0).any():
+            raise InputError(
+                f"results[{name!r}] was fitted to times that are out of order. Sort them and refit."
+            )
+        ends[str(times.labels[-1])] = name
     if len(ends) > 1:
         listed = first_few([f"{name} on {end}" for end, name in ends.items()])
         raise InputError(f"All series must end together, but they end: {listed}. Refit them.")
+
+
+def _regressors(argument: str, exog: Any, model: Any) -> Any:
+    """Order future regressors by their labels, which statsmodels does not read."""
+    if not is_labelled(exog):
+        return exog
+    past = axes_of(model.data.orig_exog, np.ndim(model.data.orig_exog))
+    columns = past[1] if len(past) > 1 and past[1].is_stated else SERIES
+    data = read_table(argument, exog, [] if columns.labels is None else list(columns.labels))
+    if len(data.axes) == 1 and len(past) > 1 and len(data.values) == model.exog.shape[1] > 1:
+        return aligned(argument, data, (columns,), strict=False).values  # a single step
+    data = in_time_order(argument, aligned(argument, data, (TIME, columns), strict=False))
+    dates, given = model.data.dates, data.axes[0].labels
+    if getattr(dates, "freq", None) is not None and isinstance(given, type(dates)):
+        future = [dates[-1] + step * dates.freq for step in range(1, len(given) + 1)]
+        reordering(argument, data.axes[0], Axis(future), strict=True)
+    return data.values
 
 
 def _read(name: Hashable, result: Any, horizon: int, exog: Any) -> SeriesForecast:
@@ -90,7 +136,7 @@ def _read(name: Hashable, result: Any, horizon: int, exog: Any) -> SeriesForecas
     if exog is not None and model.exog is None:
         raise InputError(f"exog has regressors for {name!r}, whose model takes none.")
     if isinstance(model, AutoReg | MLEModel):
-        fit = _from_predictions(name, result, horizon, exog)
+        fit = _from_predictions(name, result, horizon, _regressors(f"exog[{name!r}]", exog, model))
     else:
         fit = (_from_ets if isinstance(model, ETSModel) else _from_holt_winters)(result, horizon)
     if not np.isfinite([fit.mean, fit.sd]).all():

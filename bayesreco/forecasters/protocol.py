@@ -10,6 +10,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
+from bayesreco.tables.axes import in_time_order, read_table
 
 FAILED = "the fit failed"
 UNSUITED = "chosen again: the reused model does not suit these data"
@@ -101,10 +102,11 @@ def check_forecaster(forecaster: object) -> None:
 
 
 def read_series(y: Any, horizon: int, season: int) -> Floats:
-    """Check the arguments of `forecast`, which a user may call directly, and return `y`."""
+    """Check the arguments of `forecast`, which a user may call directly, and sort `y`."""
     check_count("horizon", horizon, MAX_HORIZON)
     check_count("season", season, MAX_HORIZON)
-    series = as_floats("y", y)
+    data = read_table("y", y)
+    series = data.values
     if series.ndim != 1 or not series.size:
         raise InputError(
             f"y must be the values of one series; got shape {series.shape}. For a table of them, "
@@ -112,7 +114,7 @@ def read_series(y: Any, horizon: int, season: int) -> Floats:
         )
     if not np.isfinite(series).all():
         raise InputError("y has missing or infinite values. Fill them in, or drop leading ones.")
-    return series
+    return in_time_order("y", data).values
 
 
 def forecast_with(

@@ -1,5 +1,6 @@
 """Average relative accuracy indices (Di Fonzo and Girolimetto, 2020)."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,12 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice, warn
 from bayesreco.core.limits import check_count
 from bayesreco.foreco import reading
-from bayesreco.foreco.reading import Names, read_counts
+from bayesreco.foreco.nodes import in_node_order
+from bayesreco.foreco.reading import read_counts
 from bayesreco.foreco.result import Result
+from bayesreco.tables.axes import SERIES, TIME, aligned, is_dated, oriented, time_ranks
+from bayesreco.tables.containers import Axis, Labelled
+from bayesreco.tables.hierarchy import Hierarchy
 
 
 def score_index(
@@ -37,8 +42,14 @@ def score_index(
     check_flags(compact=compact)
     if m is None and nb is None:
         raise InputError("Pass nb for cross-sectional forecasts, m for temporal ones, or both.")
-    logs, names = _log_ratios((recf, base, test), type, m is not None, nb is not None)
-    orders, groups = _orders(m, logs.shape[1]), _groups(len(logs), nb, nl)
+    if nb is None and nl is not None:
+        warn("nl is not used, since nb is not given. Pass both to score each level.")
+    cycle = None if m is None else reading.read_cycle(m)
+    arrays, names = _read({"recf": recf, "base": base, "test": test}, cycle, nb is not None)
+    logs = _log_ratios(arrays, type)
+    if cycle is None or nb is None:
+        logs = logs.T if cycle is None else logs.reshape(1, -1)
+    orders, groups = _orders(cycle, logs.shape[1]), _groups(len(logs), nb, nl)
     spans = {**orders, "all": slice(None)} if m is not None else {"all": slice(None)}
     cells = [f"{k}_h{i + 1}" for k, at in orders.items() for i in range(at.stop - at.start)]
 
@@ -63,45 +74,84 @@ def score_index(
     return found.Avg_mat if compact else found
 
 
-def _log_ratios(
-    given: tuple[Any, Any, Any], kind: str, temporal: bool, across: bool
-) -> tuple[Floats, Names]:
-    """Return series by forecasts, and the series' names."""
-    origins = [_origins(value, 2 if across else 1) for value in given]
-    axis = int(not temporal)
-    names = reading.labels(origins[0][0], axis) if across else None
-    arrays = [
-        [reading.finite(name, reading.aligned(name, each, names, axis)) for each in items]
-        for name, items in zip(("recf", "base", "test"), origins, strict=True)
-    ]
-    shapes = {(len(items), *np.atleast_2d(each).shape) for items in arrays for each in items}
+def _read(
+    given: dict[str, Any], cycle: Hierarchy | None, across: bool
+) -> tuple[list[list[Floats]], Any]:
+    """Return each argument's origins, matched by their labels, and the series' names."""
+    keys, series_axis = Axis(), int(cycle is None)
+    arrays: list[list[Floats]] = []
+    names = Axis()
+    times: dict[int, Axis] = {}
+    for argument, value in given.items():
+        items = _origins(value, 2 if across else 1)
+        if len(items) > 1:
+            order = reading.order_of_items(argument, value, keys)
+            items = items if order is None else [items[at] for at in order]
+            keys = reading.item_labels(value) if keys.labels is None else keys
+        arrays.append([])
+        for origin, item in enumerate(items):
+            wanted = [times.get(origin, Axis()), names][:: 1 if series_axis else -1]
+            data = _one_origin(argument, item, wanted, cycle, across)
+            if across and (names.labels is None or names.is_count):
+                names = data.axes[series_axis]
+            if not times.get(origin, Axis()).is_stated:
+                times[origin] = data.axes[1 - series_axis]
+            arrays[-1].append(reading.finite(argument, data.values))
+    return arrays, names.labels
+
+
+def _one_origin(
+    argument: str, value: Any, wanted: list[Axis], cycle: Hierarchy | None, across: bool
+) -> Labelled:
+    """Return a matrix with its horizons in order, and its series as they are wanted."""
+    data = reading.table(argument, value)
+    if len(data.axes) < 2:
+        data = Labelled(np.atleast_2d(data.values), (Axis(), Axis(), *data.axes)[-2:])
+    elif not across:
+        data = data.transposed((1, 0)) if data.values.shape[1:] == (1,) else data
+    else:
+        data = oriented(oriented(data, (TIME, SERIES) if cycle is None else (SERIES, TIME)), wanted)
+    if cycle is not None:
+        cycles = data.values.shape[-1] // len(cycle)
+        counts = [cycles * len(at) for at in cycle.levels.values()]
+        data = in_node_order(argument, data, cycle.orders or (), counts)
+    elif (ranks := time_ranks(data.axes[0])) is not None:
+        data = data.take(0, np.argsort(ranks, kind="stable"))
+    return aligned(argument, data, wanted, strict=False)
+
+
+def _log_ratios(arrays: list[list[Floats]], kind: str) -> Floats:
+    """Return the log of each cell's loss over the base forecast's."""
+    shapes = {(len(items), *each.shape) for items in arrays for each in items}
     if len(shapes) > 1 or len(next(iter(shapes))) != 3:
         raise InputError(
             f"recf, base and test must be alike in their number of origins and their shape; got "
             f"(origins, rows, columns) of {sorted(shapes)}."
         )
-    reconciled, base, actual = (np.array([np.atleast_2d(x) for x in items]) for items in arrays)
+    reconciled, base, actual = map(np.array, arrays)
     power = 1 if kind == "mae" else 2
     losses = [(np.abs(each - actual) ** power).mean(axis=0) for each in (reconciled, base)]
     if not np.all(losses):
         warn("Some forecasts have no error at all, so their ratios and means are 0, inf or NaN.")
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(losses[0] / losses[1]) / (2 if kind == "rmse" else 1)
-    return logs.reshape(1, -1) if not across else logs if temporal else logs.T, names
+        return np.log(losses[0] / losses[1]) / (2 if kind == "rmse" else 1)
 
 
 def _origins(value: Any, dimensions: int) -> list[Any]:
-    if isinstance(value, list | tuple) and value:
-        several = np.ndim(value[0]) >= dimensions
+    if isinstance(value, list | tuple | Mapping) and value:
+        first = reading.listed(value)[0]
+        data = reading.table("An origin", first)
+        several = len(data.axes) >= dimensions
+        if isinstance(value, Mapping) and len(data.axes) == 1:  # of origins, unless of dated series
+            several = several or not is_dated(data.axes[0])
     else:
-        several = isinstance(value, dict) or np.ndim(value) > 2
+        several = np.ndim(value) > 2
     return reading.listed(value) if several else [value]
 
 
-def _orders(m: Any, width: int) -> dict[str, slice]:
-    if m is None:
+def _orders(cycle: Hierarchy | None, width: int) -> dict[str, slice]:
+    if cycle is None:
         return {"k1": slice(0, width)}
-    cycle = reading.read_cycle(m)
     cycles, extra = divmod(width, len(cycle))
     if extra:
         raise InputError(

@@ -13,7 +13,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import check_choice, warn
 from bayesreco.foreco import options, reading
 from bayesreco.foreco.convergence import PLOTS, draw, print_gaps
-from bayesreco.foreco.layout import Layout, read_series
+from bayesreco.foreco.framework import Framework, read_series
 from bayesreco.foreco.options import Options
 from bayesreco.foreco.result import Result, one_or_all, warn_of_fallbacks
 from bayesreco.models.composite.iterative import NORMS, Iterative, IterativeMap, Run
@@ -42,7 +42,7 @@ class _Call:
             each cycle if it has a covariance of its own.
     """
 
-    layout: Layout
+    framework: Framework
     bases: list[Floats]
     steps: list[dict[str, Any]]
     training: Training
@@ -58,13 +58,18 @@ class _Call:
             check_choice("An option", name, (*_STRUCTURE, *(each.name for each in fields(Options))))
         m, C, Ut, nb = map(more.get, _STRUCTURE)
         chosen = Options(**{name: more[name] for name in more if name not in _STRUCTURE})
-        layout = Layout(*read_series(C, Ut, nb), reading.read_cycle(m)).labelled_by(basef)
+        framework = Framework(*read_series(C, Ut, nb), reading.read_cycle(m))
+        framework = framework.labelled_by("basef", basef)
+        chosen.warn_of_unused(thf_comb, hts_comb)
         training = Training(
-            layout.hierarchy, options.read_residuals(res, layout, thf_comb, hts_comb)
+            framework.hierarchy, options.read_residuals(res, framework, thf_comb, hts_comb)
         )
-        base = layout.forecasts("basef", basef)
-        by_cycle = chosen.by_cycle(len(base), thf_comb, hts_comb)
-        within, across = Layout(cycle=layout.cycle), Layout(layout.series, layout.names)
+        base = framework.forecasts("basef", basef)
+        by_cycle = chosen.by_cycle(framework.horizons, len(base), thf_comb, hts_comb)
+        within, across = (
+            replace(framework, series=None),
+            Framework(framework.series, framework.names),
+        )
         steps = [
             {
                 "temporal": each.model(thf_comb, within),
@@ -73,7 +78,9 @@ class _Call:
             for each in by_cycle
         ]
         steps[0]["cross_sectional"].uses(across.hierarchy, False)
-        return cls(layout, np.split(base, len(steps)), steps, training, chosen.constraints(layout))
+        return cls(
+            framework, np.split(base, len(steps)), steps, training, chosen.constraints(framework)
+        )
 
     def two_steps(self, first: str, average: str) -> Result:
         models = (TwoStep(first, average=average, **each) for each in self.steps)
@@ -84,7 +91,7 @@ class _Call:
             each.apply(base) if limits is None else each.apply_nonnegative(base, limits)
             for each, base in zip(maps, self.bases, strict=True)
         ]
-        return Result(recf=self.layout.write(np.vstack(points)), M=partial(_averaged, maps))
+        return Result(recf=self.framework.write(np.vstack(points)), M=partial(_averaged, maps))
 
     def iterate(self, model: Iterative) -> tuple[list[Run], bool]:
         """Return a run from each start, best first, and whether the base needed none."""
@@ -192,7 +199,7 @@ def iterec(
         print(f"{_OUTCOMES[flag]} (flag {flag}, starting from {_SHORT[run.start]}).")
     if note and plot is not None and not done:
         found["figure"] = draw(run, tol, plot)
-    return Result(recf=call.layout.write(base if done else run.rows), **found)
+    return Result(recf=call.framework.write(base if done else run.rows), **found)
 
 
 def _flag(run: Run) -> int:

@@ -1,6 +1,6 @@
 """Level-conditional reconciliation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,14 +9,17 @@ from scipy import sparse
 
 from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.errors import InputError, check_choice, warn
 from bayesreco.foreco import options, reading
-from bayesreco.foreco.layout import Layout
+from bayesreco.foreco.framework import Framework, from_aggregation
 from bayesreco.foreco.result import Result, solver_table
 from bayesreco.models.composite.level_conditional import CCC as Combined
 from bayesreco.models.composite.level_conditional import LCC, LevelAverage
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Request, Training
+from bayesreco.tables.axes import SERIES, TIME, oriented, reordering
+from bayesreco.tables.containers import Axis
+from bayesreco.tables.definitions import read_matrix
 
 _CONSTRAINTS = {
     "exogenous": "exogenous", "exo": "exogenous", "endogenous": "endogenous", "endo": "endogenous",
@@ -56,15 +59,20 @@ def lccrec(
     exogenous, elementary = _CONSTRAINTS[const] == "exogenous", C is None and m is None
     if exogenous and nn and nn_type == "KAnn":
         raise InputError("nn_type='KAnn' needs const='endogenous'. Use 'osqp' or 'sntz'.")
+    chosen.warn_of_unused()
+    if C is None and nl is not None:
+        warn("nl is not used, since there is no C for it to divide into levels. Leave it out.")
     if elementary:
-        C = np.ones((1, max(np.atleast_2d(reading.numbers("basef", basef)).shape[1] - 1, 1)))
-    layout = (Layout.of(None, m) if C is None else _levelled(C, nl, m)).labelled_by(basef)
-    hierarchy, base = layout.hierarchy, layout.forecasts("basef", basef)
+        given = oriented(reading.table("basef", basef), (TIME, SERIES)).values
+        C, nl = np.ones((1, max(np.atleast_2d(given).shape[1] - 1, 1))), None
+    framework = Framework.of(None, m) if C is None else _levelled(C, nl, m)
+    framework = framework.labelled_by("basef", basef)
+    hierarchy, base = framework.hierarchy, framework.forecasts("basef", basef)
     kind = Combined if CCC and not elementary else LCC
-    model = kind(_CONSTRAINTS[const], weights=_read_weights(weights, layout))
-    rows, bottom_up = _with_naive(base, bnaive, layout), base[:, hierarchy.bottom]
+    model = kind(_CONSTRAINTS[const], weights=_read_weights(weights, framework))
+    rows, bottom_up = _with_naive(base, bnaive, framework), base[:, hierarchy.bottom]
     stages = LevelAverage(model, Training(hierarchy), BaseErrors()).for_request(Request(rows))
-    constraints, fields = chosen.constraints(layout), {}
+    constraints, fields = chosen.constraints(framework), {}
     infos: list[Any] = [[{}] * len(base)] * len(stages.levels)
     if constraints is None or (exogenous and nn_type == "sntz"):
         parts = [level.apply(rows) for level in stages.levels]
@@ -76,62 +84,63 @@ def lccrec(
     if nn and nn_type == "sntz":
         point = hierarchy.aggregate(point[:, hierarchy.bottom].clip(0))
     if elementary:
-        return layout.write(point)
+        return framework.write(point)
     if chosen.sol == "osqp" or (nn and nn_type == "osqp"):
         fields["info"] = [solver_table(each) for each in infos]
-    levels = partial(_summed, layout, [*parts, bottom_up])
-    return Result(recf=layout.write(point), levrecf=levels, **fields)
+    levels = partial(_summed, framework, [*parts, bottom_up])
+    return Result(recf=framework.write(point), levrecf=levels, **fields)
 
 
-def _summed(layout: Layout, parts: list[Floats]) -> list[Any]:
-    return [layout.write(layout.hierarchy.aggregate(part)) for part in parts]
+def _summed(framework: Framework, parts: list[Floats]) -> list[Any]:
+    return [framework.write(framework.hierarchy.aggregate(part)) for part in parts]
 
 
-def _levelled(C: Any, nl: Any, m: Any) -> Layout:
-    """Return the layout whose cross-sectional levels are those of `nl`, or of a list for `C`."""
+def _levelled(C: Any, nl: Any, m: Any) -> Framework:
+    """Return the framework whose cross-sectional levels are those of `nl`, or of a list for `C`."""
     parts = reading.matrices(C)
-    sizes = [reading.sparse_matrix("C", part).shape for part in parts]
-    upper, bottom = sum(rows for rows, _ in sizes), sizes[0][1]
-    if any(columns != bottom for _, columns in sizes):
+    blocks, rows, columns = zip(*(read_matrix("C", part) for part in parts), strict=True)
+    sizes = [block.shape[0] for block in blocks]
+    upper, bottom = sum(sizes), blocks[0].shape[1]
+    if any(block.shape[1] != bottom for block in blocks):
         raise InputError("The matrices in C must each have a column per bottom series.")
     if nl is None and (upper == 1 or parts[0] is not C):
-        nl = [rows for rows, _ in sizes]
+        nl = sizes
     groups = np.split(np.arange(upper + bottom), np.cumsum(reading.read_counts(nl, upper)))
-    return Layout.of(_stacked(parts), m, {f"L{level}": at for level, at in enumerate(groups, 1)})
+    first = next((axis for axis in columns if axis.is_stated), columns[0])
+    orders = [reordering("C", axis, first) for axis in columns]
+    matrix = sparse.vstack(
+        [block if at is None else block[:, at] for block, at in zip(blocks, orders, strict=True)]
+    )
+    levels = {f"L{level}": at for level, at in enumerate(groups, 1)}
+    series, names = from_aggregation(matrix, _joined(rows), first, levels)
+    return Framework(series, names, None if m is None else reading.read_cycle(m))
 
 
-def _stacked(parts: list[Any]) -> Any:
-    """Join the levels' matrices, as a frame if they all have names."""
-    names, blocks = reading.labels(parts[0], 1), []
-    for part in parts:
-        block = reading.sparse_matrix("C", part)
-        order = reading.matching("C", reading.labels(part, 1), names)
-        blocks.append(block if order is None else block[:, order])
-    rows = [name for part in parts for name in reading.labels(part, 0) or ()]
-    matrix = sparse.vstack(blocks)
-    if names is None or len(rows) < matrix.shape[0]:
-        return matrix
+def _joined(axes: Sequence[Axis]) -> Axis:
+    if any(axis.labels is None for axis in axes):
+        return Axis()
     import pandas as pd
 
-    return pd.DataFrame.sparse.from_spmatrix(matrix, rows, names)
+    return Axis(pd.Index([label for axis in axes for label in axis.labels]), axes[0].name)
 
 
-def _read_weights(weights: Any, layout: Layout) -> Any:
-    hierarchy, names = layout.hierarchy, layout.flat_names
+def _read_weights(weights: Any, framework: Framework) -> Any:
+    hierarchy = framework.hierarchy
     if weights is None:
         return np.ones(hierarchy.n_series)
-    shape = getattr(weights, "shape", None) or reading.numbers("weights", weights).shape or (1,)
-    names = names if shape[0] == hierarchy.n_series else layout.bottom_of(names)
+    is_sparse = sparse.issparse(weights)
+    shape = weights.shape if is_sparse else reading.table("weights", weights).values.shape or (1,)
+    positions = hierarchy.bottom if shape[0] == hierarchy.n_bottom else None
     if shape[1:] in ((), (1,)):
-        return reading.aligned("weights", weights, names, 0).ravel()
-    return reading.read_covariance("weights", weights, shape[0], names)
+        return framework.read_flat("weights", weights, positions).values.ravel()
+    return framework.read_covariance("weights", weights, positions)
 
 
-def _with_naive(base: Floats, bnaive: Any, layout: Layout) -> Floats:
+def _with_naive(base: Floats, bnaive: Any, framework: Framework) -> Floats:
     if bnaive is None:
         return base
-    rows, naive = base.copy(), layout.forecasts("bnaive", bnaive, bottom=True)
+    rows, naive = base.copy(), framework.read_beside("bnaive", bnaive)
     if len(naive) != len(base):
         raise InputError(f"bnaive has {len(naive)} horizons and basef {len(base)}. Give as many.")
-    rows[:, layout.hierarchy.bottom] = naive
+    rows[:, framework.hierarchy.bottom] = naive
     return rows

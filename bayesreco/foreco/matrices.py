@@ -1,5 +1,6 @@
 """Functions of a single matrix or table."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,8 @@ from bayesreco.covariance.estimator import Estimator
 from bayesreco.foreco import reading
 from bayesreco.foreco.result import Result
 from bayesreco.structure.echelon import row_echelon
+from bayesreco.tables.axes import SERIES, TIME, oriented
+from bayesreco.tables.definitions import key_columns
 from bayesreco.tables.hierarchy import Hierarchy
 
 _TOLERANCE = float(np.sqrt(np.finfo(float).eps))
@@ -57,7 +60,8 @@ def _in_order_of(data: Any, hierarchy: Hierarchy) -> Ints:
     """Return each row's bottom series. A hierarchy lists the ends of short branches first."""
     import pandas as pd
 
-    given = pd.DataFrame({key: list(data[key]) for key in hierarchy.keys}, dtype=object)
+    columns = key_columns(data, list(hierarchy.keys))
+    given = pd.DataFrame({key: list(column) for key, column in columns.items()}, dtype=object)
     if len(given) != hierarchy.n_bottom:
         raise InputError(
             f"data has {len(given):,} rows but only {hierarchy.n_bottom:,} distinct series. "
@@ -122,7 +126,10 @@ def ut2c(Ut: Any, sparse: bool = True, verbose: bool = False) -> Result:
 
 
 def _matrix(argument: str, value: Any) -> Floats:
-    matrix = np.atleast_2d(reading.numbers(argument, value))
+    data = reading.table(argument, value)
+    if isinstance(value, Mapping) or hasattr(value, "dims"):  # series go in the columns
+        data = oriented(data, (TIME, SERIES))
+    matrix = np.atleast_2d(data.values)
     if matrix.ndim != 2 or not matrix.size:
         raise InputError(f"{argument} must be a matrix; got shape {np.shape(value)}.")
     return matrix

@@ -11,7 +11,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import check_choice
 from bayesreco.core.limits import check_size
 from bayesreco.foreco import options
-from bayesreco.foreco.layout import Layout, read_series
+from bayesreco.foreco.framework import Framework, read_series
 from bayesreco.foreco.options import Options
 from bayesreco.foreco.reading import finite, read_cycle
 from bayesreco.foreco.result import Result, one_or_all, solver_table, warn_of_fallbacks
@@ -23,6 +23,7 @@ from bayesreco.update.horizons import apply_maps
 from bayesreco.update.known import given
 
 Settings = Mapping[str, Any] | None
+_COHERENT = 1e-8  # gaps under this share of the largest forecast are rounding
 
 
 def htsrec(
@@ -57,7 +58,7 @@ def htsrec(
     """
     check_choice("comb", comb, options.HTS_COMBS)
     chosen = Options(mse, corpcor, type, sol, nn, nn_type, settings, W=W)
-    return _solve(Layout(*read_series(C, Ut, nb)), basef, comb, res, chosen, keep, v, bounds)
+    return _solve(Framework(*read_series(C, Ut, nb)), basef, comb, res, chosen, keep, v, bounds)
 
 
 def thfrec(
@@ -78,7 +79,7 @@ def thfrec(
     """
     check_choice("comb", comb, options.THF_COMBS)
     chosen = Options(mse, corpcor, type, sol, nn, nn_type, settings, Omega=Omega)
-    return _solve(Layout(cycle=read_cycle(m)), basef, comb, res, chosen, keep, v, bounds)
+    return _solve(Framework(cycle=read_cycle(m)), basef, comb, res, chosen, keep, v, bounds)
 
 
 def octrec(
@@ -100,21 +101,34 @@ def octrec(
     The rest is as in `htsrec` and `thfrec`.
     """
     check_choice("comb", comb, options.OCT_COMBS)
-    layout = Layout(*read_series(C, Ut, nb), read_cycle(m))
+    framework = Framework(*read_series(C, Ut, nb), read_cycle(m))
     chosen = Options(mse, corpcor, type, sol, nn, nn_type, settings, W, Omega)
-    return _solve(layout, basef, str(comb), res, chosen, keep, v, bounds)
+    return _solve(framework, basef, str(comb), res, chosen, keep, v, bounds)
 
 
 def _solve(
-    layout: Layout, basef: Any, comb: str, res: Any, chosen: Options, keep: str, v: Any, bounds: Any
+    framework: Framework,
+    basef: Any,
+    comb: str,
+    res: Any,
+    chosen: Options,
+    keep: str,
+    v: Any,
+    bounds: Any,
 ) -> Any:
     check_choice("keep", keep, ("list", "all", "recf"))
-    layout = layout.labelled_by(basef)
-    hierarchy, model = layout.hierarchy, chosen.model(comb, layout)
+    chosen.warn_of_unused(comb, bounds=bounds)
+    bottom_only = comb == "bu" and framework.holds_bottom_only(basef)
+    framework = framework.labelled_by("basef", basef, bottom=bottom_only)
+    hierarchy, model = framework.hierarchy, chosen.model(comb, framework)
     model.uses(hierarchy, False)
-    base = _bottom_up_base(layout, basef, v) if comb == "bu" else layout.forecasts("basef", basef)
-    request = Request(base, constraints=chosen.constraints(layout, bounds, v))
-    reconciler = model.prepare(Training(hierarchy, options.read_residuals(res, layout, comb)))
+    base = (
+        _bottom_up_base(framework, basef, v)
+        if comb == "bu"
+        else framework.forecasts("basef", basef)
+    )
+    request = Request(base, constraints=chosen.constraints(framework, bounds, v))
+    reconciler = model.prepare(Training(hierarchy, options.read_residuals(res, framework, comb)))
     assert isinstance(reconciler, LinearReconciler)
     warn_of_fallbacks(reconciler.errors.diagnostics)
     maps, infos = reconciler.maps(request), None
@@ -125,44 +139,47 @@ def _solve(
         solved = linear_result(request, maps)
         point, infos = solved.point, solved.diagnostics.get("solver_info")
     if keep == "recf":
-        return layout.write(point)
-    fields = _Matrices(layout, maps, request).fields(comb)
+        return framework.write(point)
+    fields = _Matrices(framework, maps, request).fields(comb)
     if infos or chosen.sol == "osqp":
         fields["info"] = partial(solver_table, infos or [{}] * len(base))
-    coherent = hierarchy.incoherence(point) <= 1e-8 * np.abs(point).max()
+    coherent = hierarchy.incoherence(point) <= _COHERENT * np.abs(point).max()
     return Result(
-        recf=layout.write(point),
+        recf=framework.write(point),
         nn_check=int((point < 0).sum()),
         rec_check=bool(coherent),
         **fields,
     )
 
 
-def _bottom_up_base(layout: Layout, basef: Any, v: Any) -> Floats:
-    if layout.holds_bottom_only(basef):
-        return layout.hierarchy.aggregate(layout.forecasts("basef", basef, bottom=True))
+def _bottom_up_base(framework: Framework, basef: Any, v: Any) -> Floats:
+    if framework.holds_bottom_only(basef):
+        return framework.hierarchy.aggregate(framework.forecasts("basef", basef, bottom=True))
     if v is not None:
-        return layout.forecasts("basef", basef)
-    bottom = finite("basef", layout.read("basef", basef)[:, layout.hierarchy.bottom])
-    return layout.hierarchy.aggregate(bottom)
+        return framework.forecasts("basef", basef)
+    bottom = finite("basef", framework.read("basef", basef)[:, framework.hierarchy.bottom])
+    return framework.hierarchy.aggregate(bottom)
 
 
 @dataclass(frozen=True)
 class _Matrices:
     """The fields that are dense matrices: one, or a list if there is a covariance per horizon."""
 
-    layout: Layout
+    framework: Framework
     maps: Sequence[Any]
     request: Request
 
     def fields(self, comb: str) -> dict[str, Any]:
         fields: dict[str, Any] = {"M": self.projection, "G": self.gain, "S": self.summing}
-        if self.layout.series is None:
+        if self.framework.series is None:
             fields["R"] = self.summing
         if comb == "bu":
             return fields
-        fields |= {"varf": self.variances, "Omega" if self.layout.cycle else "W": self.covariance}
-        if self.layout.hierarchy.factors:
+        fields |= {
+            "varf": self.variances,
+            "Omega" if self.framework.cycle else "W": self.covariance,
+        }
+        if self.framework.hierarchy.factors:
             fields["W"] = partial(self.covariance, by_node=True)
         return fields
 
@@ -176,10 +193,10 @@ class _Matrices:
         return one_or_all([each.dense() for each in self._fixed()])
 
     def gain(self) -> Any:
-        return one_or_all([each.dense()[self.layout.hierarchy.bottom] for each in self._fixed()])
+        return one_or_all([each.dense()[self.framework.hierarchy.bottom] for each in self._fixed()])
 
     def summing(self) -> Floats:
-        matrix = self.layout.hierarchy.summing_matrix()
+        matrix = self.framework.hierarchy.summing_matrix()
         check_size("S", matrix.shape, "hts_tools and ctf_tools give it as a sparse matrix.")
         return matrix.toarray()
 
@@ -187,7 +204,7 @@ class _Matrices:
         return np.maximum(self._fixed()[0].posterior_variance(), 0)
 
     def covariance(self, *, by_node: bool = False) -> Any:
-        size, cycle = self.layout.hierarchy.n_series, self.layout.cycle
+        size, cycle = self.framework.hierarchy.n_series, self.framework.cycle
         check_size("The covariance", (size, size), "Read varf instead.")
         order = np.arange(size).reshape(-1, len(cycle) if cycle and by_node else 1).T.ravel()
         units = np.eye(size)[order]

@@ -1,27 +1,27 @@
 """Read what a script would pass: lists, arrays, sparse matrices, and frames with names."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bayesreco.core.arrays import Floats, Ints, all_finite, as_floats, is_frame
-from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.arrays import Floats, all_finite, is_labelled
+from bayesreco.core.errors import InputError
+from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Block, Covariance, Dense, Diagonal
 from bayesreco.structure.matrix import as_sparse
+from bayesreco.tables.axes import read_table, reordering
+from bayesreco.tables.containers import Axis, Labelled, axes_of
 from bayesreco.tables.hierarchy import Hierarchy
 
-Names = list[str] | None
 
-
-def numbers(argument: str, value: Any) -> Floats:
-    """Convert to a dense array."""
+def table(argument: str, value: Any, names: Sequence[Any] = ()) -> Labelled:
+    """Convert to a dense array, with any labels."""
     if value is None:
         raise InputError(f"{argument} is needed here. Pass it.")
-    return as_floats(argument, value.toarray() if sparse.issparse(value) else value)
+    return read_table(argument, value.toarray() if sparse.issparse(value) else value, names)
 
 
 def finite(argument: str, values: Floats) -> Floats:
@@ -29,11 +29,6 @@ def finite(argument: str, values: Floats) -> Floats:
     if not all_finite(np.ascontiguousarray(values)):
         raise InputError(f"{argument} has missing or infinite values. Fill them in.")
     return values
-
-
-def sparse_matrix(argument: str, value: Any) -> sparse.csr_array:
-    """Convert to sparse rows, without filling in a frame that is sparse already."""
-    return as_sparse(argument, value.sparse.to_coo() if hasattr(value, "sparse") else value)
 
 
 def whole(value: Any) -> Any:
@@ -76,41 +71,6 @@ def read_cycle(m: Any) -> Hierarchy:
     return Hierarchy.temporal(orders[0] if len(orders) == 1 else orders)
 
 
-def labels(value: Any, axis: int) -> Names:
-    """Return a frame's text labels along an axis. A column's only axis serves as either."""
-    if not is_frame(value):
-        return None
-    found = getattr(value, "columns" if axis and len(value.shape) > 1 else "index", None)
-    return list(found) if found is not None and all(isinstance(x, str) for x in found) else None
-
-
-def aligned(argument: str, value: Any, names: Names, *axes: int) -> Floats:
-    """Convert, and put labelled axes in the order of `names`."""
-    values = numbers(argument, value)
-    for axis in axes:
-        order = matching(argument, labels(value, axis), names)
-        if order is not None:
-            values = values.take(order, axis=min(axis, values.ndim - 1))
-    return values
-
-
-def matching(argument: str, given: Names, names: Names) -> Ints | None:
-    """Return how to reorder the same names. Others go by position, if nothing contradicts it."""
-    if given is None or names is None or given == names or len(given) != len(names):
-        return None
-    place = {name: position for position, name in enumerate(given)}
-    if len(place) == len(given) and place.keys() == set(names):
-        return np.array([place[name] for name in names])
-    counts = Counter(given + names)
-    moved = [name for i, name in enumerate(names) if counts[name] == 2 and place.get(name, i) != i]
-    if moved:
-        raise InputError(
-            f"{argument} has {first_few(moved)} in another position than the other arguments, and "
-            f"its names are not the same as theirs ({first_few(names)}). Rename or reorder them."
-        )
-    return None
-
-
 def matrices(value: Any) -> list[Any]:
     """List several matrices, or a single one, which may itself be a list of rows."""
     if isinstance(value, list | tuple):
@@ -120,15 +80,42 @@ def matrices(value: Any) -> list[Any]:
     return (listed(value) if several else []) or [value]
 
 
+def covariances(argument: str, value: Any, horizons: Axis) -> list[Any]:
+    """List one covariance or several. Those that are labelled by horizon follow `horizons`."""
+    found = matrices(value)
+    if isinstance(value, Mapping) and all(map(_is_labelled_row, found)):
+        return [value]
+    order = order_of_items(argument, value, horizons) if len(found) > 1 else None
+    return found if order is None else [found[at] for at in order]
+
+
+def item_labels(value: Any) -> Axis:
+    """Return the labels of what `listed` lists."""
+    if isinstance(value, Mapping):
+        return Axis(list(value))
+    return axes_of(value, value.ndim)[0] if hasattr(value, "dims") else Axis()
+
+
+def order_of_items(argument: str, value: Any, wanted: Axis) -> Any:
+    """Match items by their labels, unless those are just the names of an R list."""
+    own = item_labels(value)
+    if own.labels is None or wanted.labels is None:
+        return None
+    shares_any = (Matcher(wanted.labels).find(own.labels) >= 0).any()
+    return reordering(argument, own, wanted) if shares_any else None
+
+
 def listed(value: Any) -> list[Any]:
     """Return the items of a list, or the values of a dict, which stands for R's named list."""
     return list(value.values() if isinstance(value, Mapping) else value)
 
 
-def read_covariance(argument: str, value: Any, size: int, names: Names) -> Covariance:
+def _is_labelled_row(value: Any) -> bool:
+    return isinstance(value, Mapping) or (is_labelled(value) and np.ndim(value) == 1)
+
+
+def as_covariance(argument: str, value: Any, size: int) -> Covariance:
     """Keep a diagonal or block-diagonal matrix in that form."""
-    if not sparse.issparse(value) and not isinstance(value, Covariance):
-        value = finite(argument, aligned(argument, value, names, 0, 1))
     shape = (value.size,) * 2 if isinstance(value, Covariance) else value.shape
     if shape != (size, size):
         raise InputError(f"{argument} must be a {size:,} x {size:,} matrix; got shape {shape}.")

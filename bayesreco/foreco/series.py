@@ -7,6 +7,8 @@ import numpy as np
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.foreco import reading
+from bayesreco.foreco.nodes import in_node_order
+from bayesreco.tables.axes import SERIES, TIME, oriented, time_ranks
 
 
 def FoReco2ts(recf: Any, start: Any = 1, frequency: int | None = None, *, m: Any = None) -> Any:
@@ -21,30 +23,35 @@ def FoReco2ts(recf: Any, start: Any = 1, frequency: int | None = None, *, m: Any
     """
     import pandas as pd
 
-    values = reading.numbers("recf", recf)
+    data = reading.table("recf", recf)
     if frequency is not None:
         frequency = check_count("frequency", reading.whole(frequency), MAX_HORIZON)
     if m is None:
         m = recf.attrs.get("orders") if hasattr(recf, "iloc") else getattr(recf, "orders", None)
     if m is None:
-        if values.ndim != 2 or (frequency is None and not isinstance(start, pd.Period)):
+        if len(data.axes) != 2 or (frequency is None and not isinstance(start, pd.Period)):
             raise InputError(
                 "Pass frequency for a matrix of cross-sectional forecasts, or m for temporal and "
                 "cross-temporal ones."
             )
-        index = _index(start, len(values), frequency or 1, 1)
-        return pd.DataFrame(values, index, reading.labels(recf, 1))
-    cycle = reading.read_cycle(m)
+        data = oriented(data, (TIME, SERIES))
+        if (ranks := time_ranks(data.axes[0])) is not None:
+            data = data.take(0, np.argsort(ranks, kind="stable"))
+        index = _index(start, len(data.values), frequency or 1, 1)
+        return pd.DataFrame(data.values, index, data.axes[1].labels, copy=True)
+    cycle, data = reading.read_cycle(m), oriented(data, (SERIES, TIME))
+    values, orders = data.values, cycle.orders or ()
     cycles, extra = divmod(values.shape[-1] if values.ndim in (1, 2) else 0, len(cycle))
     if extra or not cycles or frequency not in (None, cycle.n_bottom):
         raise InputError(
             f"recf must hold whole cycles of {len(cycle)} values, at frequency {cycle.n_bottom}; "
             f"got shape {values.shape} and frequency {frequency}."
         )
-    out = {}
-    for order, at in zip(cycle.orders or (), cycle.levels.values(), strict=True):
+    counts = [cycles * len(at) for at in cycle.levels.values()]
+    values, out = in_node_order("recf", data, orders, counts).values, {}
+    for order, at in zip(orders, cycle.levels.values(), strict=True):
         part = values[..., cycles * at[0] : cycles * (at[-1] + 1)].T.copy()
-        index, names = _index(start, len(part), len(at), order), reading.labels(recf, 0)
+        index, names = _index(start, len(part), len(at), order), data.axes[0].labels
         out[f"k{order}"] = (
             pd.Series(part, index) if part.ndim == 1 else pd.DataFrame(part, index, names)
         )

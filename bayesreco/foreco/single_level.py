@@ -1,16 +1,24 @@
 """Bottom-up and top-down reconciliation."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from bayesreco.core.errors import InputError
 from bayesreco.foreco import reading
-from bayesreco.foreco.layout import Layout, read_series
+from bayesreco.foreco.framework import Framework, read_series
+from bayesreco.tables.axes import reordering, time_ranks
+from bayesreco.tables.containers import Axis
 
 
 def ctbu(Bmat: Any, m: Any, C: Any) -> Any:
     """Sum the bottom series' finest forecasts, `nb x h m`, to every series and order."""
-    layout = Layout(*read_series(C, None, None), reading.read_cycle(m)).labelled_by(Bmat)
-    return layout.write(layout.hierarchy.aggregate(layout.forecasts("Bmat", Bmat, bottom=True)))
+    framework = Framework(*read_series(C, None, None), reading.read_cycle(m))
+    framework = framework.labelled_by("Bmat", Bmat, bottom=True)
+    return framework.write(
+        framework.hierarchy.aggregate(framework.forecasts("Bmat", Bmat, bottom=True))
+    )
 
 
 def tdrec(topf: Any, C: Any = None, m: Any = None, weights: Any = None) -> Any:
@@ -21,9 +29,16 @@ def tdrec(topf: Any, C: Any = None, m: Any = None, weights: Any = None) -> Any:
     """
     if C is None and m is None:
         raise InputError("Pass C to split across series, m to split over time, or both.")
-    layout = Layout.of(C, m).labelled_by(topf)
-    totals, size = reading.numbers("topf", topf), layout.hierarchy.n_bottom
-    shares = reading.aligned("weights", weights, layout.bottom_of(layout.flat_names), 0)
+    framework, top = Framework.of(C, m), reading.table("topf", topf)
+    totals, size = top.values, framework.hierarchy.n_bottom
+    times = top.axes[int(np.argmax(totals.shape))] if top.axes else Axis()
+    if totals.ndim == 2 and m is None:
+        framework = replace(framework, times=times)
+    framework = replace(framework, as_pandas=hasattr(topf, "iloc"))
+    given = framework.read_flat("weights", weights, framework.hierarchy.bottom)
+    if len(given.axes) == 2 and totals.size > 1:
+        given = given.take(1, reordering("weights", given.axes[1], times))
+    shares = given.values
     if totals.size != max(totals.shape, default=1) or not totals.size:
         raise InputError(f"topf must be a vector, the total's forecasts; got shape {totals.shape}.")
     if shares.shape not in ((size,), (size, 1), (size, totals.size)):
@@ -35,4 +50,6 @@ def tdrec(topf: Any, C: Any = None, m: Any = None, weights: Any = None) -> Any:
     if not shares.sum(axis=0).all():
         raise InputError("weights add up to zero. Give some series a positive weight.")
     bottom = shares / shares.sum(axis=0) * reading.finite("topf", totals.ravel())
-    return layout.write(layout.hierarchy.aggregate(bottom.T))
+    if m is not None and (ranks := time_ranks(times)) is not None:
+        bottom = bottom[:, np.argsort(ranks, kind="stable")]  # cycles follow each other in time
+    return framework.write(framework.hierarchy.aggregate(bottom.T))

@@ -11,10 +11,11 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.foreco import reading
-from bayesreco.foreco.layout import read_series
+from bayesreco.foreco.framework import Framework, read_series
 from bayesreco.foreco.matrices import stored
 from bayesreco.foreco.options import read_bounds
 from bayesreco.foreco.result import Result
+from bayesreco.tables.definitions import read_matrix
 
 
 def hts_tools(
@@ -28,7 +29,7 @@ def hts_tools(
     check_count("h", reading.whole(h), MAX_HORIZON)
     series = read_series(C, Ut, nb)[0]
     structural = series.natural_bottom and series.bottom[0] == series.n_upper
-    kernel = _kernel(series.matrix) if C is not None else reading.sparse_matrix("Ut", Ut)
+    kernel = _kernel(series.matrix) if C is not None else read_matrix("Ut", Ut)[0]
     return Result(
         C=partial(stored, series.matrix, sparse) if structural else None,
         S=partial(stored, series.summing_matrix(), sparse) if structural else None,
@@ -88,8 +89,8 @@ def ctf_tools(
     matrices = {k: None if v is None else partial(stored, v, sparse) for k, v in found.items()}
     return Result(
         ctf=Result(**matrices),
-        hts=partial(hts_tools, C, h, Ut, nb, sparse),
-        thf=partial(thf_tools, m, h, sparse),
+        hts=across if sparse else hts_tools(C, h, Ut, nb, sparse),
+        thf=within if sparse else thf_tools(m, h, sparse),
     )
 
 
@@ -99,17 +100,17 @@ def oct_bounds(
     """Return `octrec`'s bounds: the tighter of a series' (`n x 2`) and a node's (`kt x 2`)."""
     if hts_bounds is None and thf_bounds is None:
         raise InputError("Pass hts_bounds, thf_bounds or both.")
-    nodes, loose = len(reading.read_cycle(m)), np.array([-np.inf, np.inf])
+    cycle, loose = Framework(cycle=reading.read_cycle(m)), np.array([-np.inf, np.inf])
     if C is None and Ut is None and hts_bounds is not None:
-        size, names = len(np.atleast_1d(reading.numbers("hts_bounds", hts_bounds))), None
+        size = len(np.atleast_1d(reading.table("hts_bounds", hts_bounds).values))
+        series = Framework.of(sp.csr_array((0, size)), None)
     else:
-        series, names = read_series(C, Ut, None)
-        size = series.n_series
+        series = Framework(*read_series(C, Ut, None))
     across, within = (
-        np.tile(loose, (count, 1)) if given is None else read_bounds(argument, given, count, labels)
-        for argument, given, count, labels in (
-            ("hts_bounds", hts_bounds, size, names),
-            ("thf_bounds", thf_bounds, nodes, None),
+        np.tile(loose, (len(of.hierarchy), 1)) if given is None else read_bounds(name, given, of)
+        for name, given, of in (
+            ("hts_bounds", hts_bounds, series),
+            ("thf_bounds", thf_bounds, cycle),
         )
     )
     lower = np.maximum.outer(across[:, 0], within[:, 0]).ravel()

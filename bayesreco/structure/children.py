@@ -24,6 +24,9 @@ def from_children(children: Mapping[Any, Any]) -> Blueprint:
             f"got {type(children).__name__}."
         )
     listed = {str(parent): _weights(parent, kids) for parent, kids in children.items()}
+    if len(listed) < len(children):
+        repeats = [name for name, count in Counter(map(str, children)).items() if count > 1]
+        raise InputError(f"children has the parent {first_few(repeats)} twice. Keep one.")
     family = {parent: kids for parent, kids in listed.items() if kids}
     if not family:
         raise InputError("children names no parent with a child. Pass e.g. {'T': ['A', 'B']}.")

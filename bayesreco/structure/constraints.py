@@ -17,16 +17,16 @@ from bayesreco.core.limits import check_size
 from bayesreco.structure.blueprint import Blueprint
 from bayesreco.structure.children import substitute
 from bayesreco.structure.echelon import row_echelon
-from bayesreco.structure.matrix import as_sparse, column_names, namer, stack_summing
+from bayesreco.structure.matrix import as_sparse, namer, stack_summing
 
-_CANCELLED = 1e-10
+_CANCELLED = 1e-10  # a sum under this share of its terms' sizes is rounding, and stands for zero
 
 
 def from_constraints(constraints: Any, names: Iterable[Any] | None) -> Blueprint:
     """Keep the columns' order; the free series take the place of the bottom."""
     rows = as_sparse("C", constraints)
     size = rows.shape[1]
-    labels = namer(column_names(constraints) if names is None else names, {"series": size})
+    labels = namer(names, {"series": size})
     used, upper = _definitions(rows)
     free = np.setdiff1d(np.arange(size), upper)
     own = rows[used][:, upper].diagonal()

@@ -1,7 +1,7 @@
 """A structure from key columns and a formula. A series is its level and its key values."""
 
 from collections import Counter
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +10,18 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from bayesreco.core.arrays import Ints
-from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure.blueprint import Blueprint, Keys, Levels
-from bayesreco.structure.formula import Formula, Level, parse
+from bayesreco.structure.formula import Formula, Level
 
 TOP = "Total"
 
 
-def from_keys(frame: Any, formula: str) -> Blueprint:
+def from_keys(columns: Mapping[str, Any], parsed: Formula) -> Blueprint:
     """Build the observed combinations of every level, in order of first appearance."""
-    parsed = parse(formula)
     codes, values = {}, {}
     for key in parsed.keys:
-        codes[key], values[key] = _encode(_column(frame, key))
+        codes[key], values[key] = _encode(columns[key])
     lengths = {len(column) for column in codes.values()}
     if len(lengths) > 1 or lengths == {0}:
         raise InputError(
@@ -58,25 +57,6 @@ def from_keys(frame: Any, formula: str) -> Blueprint:
     labels = _Labels(parsed.levels, codes, values, examples, leaves)
     matrix = sparse.vstack(blocks, format="csr")
     return Blueprint(matrix, labels.names, levels=labels.levels, keys=labels.keys)
-
-
-def _column(frame: Any, key: str) -> Any:
-    names = getattr(frame, "column_names", None) or getattr(frame, "columns", None)
-    if names is None and not hasattr(frame, "keys"):
-        raise InputError(
-            f"The keys must be a data frame or a dict of columns; got {type(frame).__name__}."
-        )
-    columns = list(frame.keys() if names is None else names)
-    if columns.count(key) > 1:
-        raise InputError(f"The table has {columns.count(key)} columns named {key!r}. Keep one.")
-    if key in columns:
-        return frame[key]
-    if key in getattr(getattr(frame, "index", None), "names", ()):
-        return frame.index.get_level_values(key)
-    raise InputError(
-        f"The formula names {key!r}, but the columns are {first_few(columns, 12)}."
-        + did_you_mean(key, columns)
-    )
 
 
 def _encode(column: Any) -> tuple[Ints, NDArray[Any]]:

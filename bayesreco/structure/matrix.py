@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesreco.core.arrays import Ints, as_floats, is_frame
+from bayesreco.core.arrays import Ints, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import Matcher
 from bayesreco.structure.blueprint import Blueprint, Levels
@@ -17,10 +17,8 @@ from bayesreco.structure.blueprint import Blueprint, Levels
 def from_matrix(
     matrix: Any, names: Iterable[Any] | None, levels: Mapping[str, Iterable[Any]] | None
 ) -> Blueprint:
-    """Check `upper = matrix @ bottom`. A pandas frame brings its own names."""
+    """Check `upper = matrix @ bottom`."""
     weights = as_sparse("A", matrix)
-    if names is None and is_frame(matrix) and _is_labelled(matrix, "index", "columns"):
-        names = [*matrix.index, *matrix.columns]
     n_upper, n_bottom = weights.shape
     labels = namer(names, {"upper": n_upper, "bottom": n_bottom})
     empty = np.flatnonzero(np.diff(weights.indptr) == 0)
@@ -38,15 +36,6 @@ def stack_summing(matrix: sparse.csr_array, upper: Ints, bottom: Ints) -> sparse
     """Return the `S` of `y = S @ y[bottom]`, where `y[upper] = matrix @ y[bottom]`."""
     stacked = sparse.vstack([matrix, sparse.eye_array(len(bottom))], format="csr")
     return sparse.csr_array(stacked)[np.argsort(np.r_[upper, bottom])]
-
-
-def _is_labelled(frame: Any, *axes: str) -> bool:
-    return all(all(isinstance(name, str) for name in getattr(frame, axis, [0])) for axis in axes)
-
-
-def column_names(matrix: Any) -> list[str] | None:
-    """Return the names of a frame's columns, if it has any."""
-    return list(matrix.columns) if is_frame(matrix) and _is_labelled(matrix, "columns") else None
 
 
 def as_sparse(argument: str, matrix: Any) -> sparse.csr_array:

@@ -7,27 +7,18 @@ any way. It loads pandas only for labels that came from pandas.
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, as_floats, is_frame
+from bayesreco.core.arrays import Floats, Ints, as_floats
+from bayesreco.core.arrays import is_labelled as is_labelled
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
 
 BY_NAME = "series"  # what the axis of a dict's keys is called
 # Whole numbers in these ranges spell years, months or weeks, and days.
 _CALENDARS = ((1500, 2500), (180001, 220053), (18000101, 22001231))
-
-
-def is_labelled(value: Any) -> bool:
-    """Tell whether anything in `value` carries labels that a plain array would lose."""
-    if isinstance(value, np.ndarray | Number | str | None):
-        return False
-    if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
-        return bool(value) and not isinstance(value[0], Number) and any(map(is_labelled, value))
-    return isinstance(value, Mapping | tuple) or is_frame(value) or hasattr(value, "dims")
 
 
 def spells_dates(numbers: Any) -> bool:
@@ -59,16 +50,27 @@ class Axis:
         """Whether there are labels that say more than a position."""
         return self.labels is not None and not self.is_numbered
 
+    @property
+    def is_count(self) -> bool:
+        """Whether the labels are 0, 1, 2, ..., which pandas gives to what has none."""
+        return self.is_numbered and np.array_equal(self.labels, np.arange(len(self.labels)))
+
+    def take(self, order: Ints) -> "Axis":
+        """Pick some labels."""
+        if isinstance(self.labels, list):
+            return replace(self, labels=[self.labels[at] for at in order])
+        return self if self.labels is None else replace(self, labels=self.labels[order])
+
     def positions(self, argument: str, matcher: Matcher) -> Ints | None:
         """Return where each label is among some names, or None if the axis goes by position.
 
-        Numbers are names only if they can be nothing else.
+        Numbers are names only if they can be nothing else, or are those names' positions too.
         """
         if not self.is_numbered:
             return None if self.labels is None else matcher.match(argument, self.labels)
         found, count = matcher.find(self.labels), np.arange(len(self.labels))
         could_count = np.array_equal(np.sort(self.labels), count)
-        if (found >= 0).all() and not could_count:
+        if (found >= 0).all() and (not could_count or np.array_equal(found, self.labels)):
             return matcher.match(argument, self.labels)
         if ((found >= 0) & (found != count)).any() and ((found >= 0).all() or not could_count):
             warn(
@@ -92,15 +94,35 @@ class Labelled:
         positions = self.axes[axis].positions(argument, matcher)
         if positions is None:
             return self
-        size, axes = len(matcher.names), list(self.axes)
+        size = len(matcher.names)
         if absent is None and len(positions) < size:
             lacking = [matcher.names[at] for at in np.setdiff1d(np.arange(size), positions)]
             raise InputError(f"{argument} has no values for {first_few(lacking)}. Add them.")
-        values = np.moveaxis(self.values, axis, -1)
-        out = np.full((*values.shape[:-1], size), absent, dtype=np.float64)
-        out[..., positions] = values
-        axes[axis] = Axis(matcher.names, BY_NAME)
-        return Labelled(np.ascontiguousarray(np.moveaxis(out, -1, axis)), tuple(axes))
+        return self.scattered(axis, positions, Axis(matcher.names, BY_NAME), absent)
+
+    def scattered(self, axis: int, positions: Ints, onto: Axis, absent: float | None) -> "Labelled":
+        """Put the entries at some positions of a new axis, whose other entries are `absent`."""
+        shape = list(self.values.shape)
+        shape[axis] = len(onto.labels)
+        out = np.full(shape, absent, dtype=np.float64)
+        np.moveaxis(out, axis, 0)[positions] = np.moveaxis(self.values, axis, 0)
+        return self._with(out, axis, onto)
+
+    def take(self, axis: int, order: Ints | None) -> "Labelled":
+        """Pick entries along an axis, with their labels. None picks them all."""
+        if order is None:
+            return self
+        return self._with(self.values.take(order, axis), axis, self.axes[axis].take(order))
+
+    def transposed(self, order: Sequence[int]) -> "Labelled":
+        """Put the axes in another order."""
+        values = np.asarray(self.values.transpose(order), order="C")
+        return Labelled(values, tuple(self.axes[at] for at in order))
+
+    def _with(self, values: Floats, axis: int, new: Axis) -> "Labelled":
+        axes = list(self.axes)
+        axes[axis] = new
+        return Labelled(values, tuple(axes))
 
 
 def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Labelled:
@@ -123,10 +145,11 @@ def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Label
         parts = [read_labelled(f"{argument}[{at}]", item, names) for at, item in enumerate(value)]
         return _stack(argument, parts, _titles(value), names)
     values = as_floats(argument, value)
-    return Labelled(values, _axes(value, values.ndim))
+    return Labelled(values, axes_of(value, values.ndim))
 
 
-def _axes(value: Any, dimensions: int) -> tuple[Axis, ...]:
+def axes_of(value: Any, dimensions: int) -> tuple[Axis, ...]:
+    """Return the labels of one frame, column or xarray, whatever its values are."""
     if hasattr(value, "dims"):  # xarray calls a dimension without a name dim_0
         return tuple(
             Axis(value.indexes.get(dim), None if str(dim).startswith("dim_") else dim)
@@ -134,14 +157,14 @@ def _axes(value: Any, dimensions: int) -> tuple[Axis, ...]:
         )
     if hasattr(value, "axes"):
         return tuple(Axis(index, index.name) for index in value.axes)
-    if dimensions == 2:  # polars and Arrow label their columns alone
+    if dimensions == 2 and hasattr(value, "columns"):  # polars and Arrow label their columns alone
         return Axis(), Axis(list(getattr(value, "column_names", None) or value.columns))
     return (Axis(),) * dimensions
 
 
 def _titles(items: Sequence[Any]) -> Axis:
     """Label a list by what its items call themselves, as the rows or columns of a frame do."""
-    titles = [getattr(item, "name", None) for item in items]
+    titles = list(map(_title, items))
     if not all(isinstance(title, Hashable) and title not in (None, "") for title in titles):
         return Axis()
     import pandas as pd
@@ -150,8 +173,16 @@ def _titles(items: Sequence[Any]) -> Axis:
     return Axis(index) if index.is_unique else Axis()
 
 
+def _title(item: Any) -> Any:
+    """A slice of an xarray keeps its label as a coordinate, and the name of the whole."""
+    coordinates = item.coords.values() if hasattr(item, "dims") else ()
+    single = [each.values[()] for each in coordinates if not each.ndim]
+    return single[0] if len(single) == 1 else getattr(item, "name", None)
+
+
 def _stack(argument: str, parts: list[Labelled], new: Axis, names: Sequence[Any]) -> Labelled:
     """Join items along a new axis. A single number stands for a whole item."""
+    parts = [_transposed_like(part, parts[0]) for part in parts]
     arrays = [part for part in parts if part.axes]
     if len({len(part.axes) for part in arrays}) > 1:
         raise _unequal(argument, arrays)
@@ -166,6 +197,13 @@ def _stack(argument: str, parts: list[Labelled], new: Axis, names: Sequence[Any]
     for at, part in enumerate(parts):
         values[at] = part.values
     return Labelled(values, (new, *axes))
+
+
+def _transposed_like(part: Labelled, first: Labelled) -> Labelled:
+    own, wanted = ([axis.name for axis in each.axes] for each in (part, first))
+    if own != wanted and set(own) == set(wanted) and len(set(own)) == len(own) == len(wanted):
+        return part.transposed([own.index(name) for name in wanted])
+    return part
 
 
 def _joint(argument: str, axes: Sequence[Axis], names: Sequence[Any]) -> Axis:
@@ -219,17 +257,12 @@ def _joint_numbers(argument: str, indexes: list[Any], *, complete: bool) -> Axis
 
 
 def _reindexed(part: Labelled, axes: list[Axis]) -> Labelled:
-    values = part.values
     for at, (own, joint) in enumerate(zip(part.axes, axes, strict=True)):
         if joint.labels is None or own.labels is None or own.is_numbered != joint.is_numbered:
             continue
         if not joint.labels.equals(own.labels):
-            out = np.full((*values.shape[:at], len(joint.labels), *values.shape[at + 1 :]), np.nan)
-            np.moveaxis(out, at, 0)[joint.labels.get_indexer(own.labels)] = np.moveaxis(
-                values, at, 0
-            )
-            values = out
-    return replace(part, values=values)
+            part = part.scattered(at, joint.labels.get_indexer(own.labels), joint, np.nan)
+    return part
 
 
 def _unequal(argument: str, parts: list[Labelled]) -> InputError:

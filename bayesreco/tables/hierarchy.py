@@ -5,6 +5,8 @@ from typing import Any
 
 from bayesreco.core.arrays import Floats, Ints, is_frame
 from bayesreco.structure import Structure, children, keys, matrix, temporal
+from bayesreco.structure.formula import parse
+from bayesreco.tables import definitions
 
 
 class Hierarchy(Structure):
@@ -30,12 +32,16 @@ class Hierarchy(Structure):
         `frame` is a data frame or a dict of columns, and its rows may repeat. Bottom series come in
         order of first appearance. A null at the end of a nested path ends a shorter branch.
         """
-        return cls(keys.from_keys(frame, formula))
+        parsed = parse(formula)
+        return cls(keys.from_keys(definitions.key_columns(frame, parsed.keys), parsed))
 
     @classmethod
     def from_children(cls, mapping: Mapping[Any, Any]) -> "Hierarchy":
-        """Build from `{parent: [children]}` or `{parent: {child: weight}}`, with any roots."""
-        return cls(children.from_children(mapping))
+        """Build from `{parent: [children]}` or `{parent: {child: weight}}`, with any roots.
+
+        A pandas Series may stand for either dict.
+        """
+        return cls(children.from_children(definitions.read_children(mapping)))
 
     @classmethod
     def from_matrix(
@@ -48,15 +54,19 @@ class Hierarchy(Structure):
         """Build from `upper = A @ bottom`, dense or sparse, with any weights.
 
         `names` lists the upper series, then the bottom. `levels` maps a level's name to its series.
+        A labelled `A` brings its own names, or is put in the order of `names`.
         """
-        return cls(matrix.from_matrix(A, names, levels))
+        return cls(matrix.from_matrix(*definitions.aggregation_matrix(A, names), levels))
 
     @classmethod
     def from_constraints(cls, C: Any, names: Iterable[Any] | None = None) -> "Hierarchy":
-        """Build from `C @ y = 0`. Rows may be redundant, and the columns keep their order."""
+        """Build from `C @ y = 0`. Rows may be redundant, and the columns keep their order.
+
+        Labelled columns bring their own names, or are put in the order of `names`.
+        """
         from bayesreco.structure.constraints import from_constraints
 
-        return cls(from_constraints(C, names))
+        return cls(from_constraints(*definitions.constraint_matrix(C, names)))
 
     @classmethod
     def temporal(cls, orders: int | Iterable[int]) -> "Hierarchy":

@@ -95,7 +95,7 @@ def test_no_spread_and_zero_denominators():
     [
         (lambda: scores.mse(np.ones((3, 1)), np.ones(3)), "shape of actual"),
         (lambda: scores.mae([1, 2], [1, np.nan]), "point is NaN"),
-        (lambda: scores.mse(pd.DataFrame({"a": [1]}), [[1]]), "match by position"),
+        (lambda: scores.mse(pd.DataFrame({"a": [1]}), pd.DataFrame({"b": [1]})), "not the same"),
         (lambda: scores.mse([1, 2], [1, 2], axis=1), "axis"),
         (lambda: scores.mase(ACTUAL, ACTUAL, np.ones((5, 2))), "history must"),
         (lambda: scores.crps(ACTUAL, np.ones((2, 3, 9))), "first axis"),
@@ -116,8 +116,9 @@ def test_bad_input_is_refused(call, message):
 def test_other_labels_infinite_outcomes_and_several_levels_are_refused():
     actual = pd.Series({"a": 1, "b": 2})
     assert br.scores.mse(actual, actual + 2) == 4
-    with pytest.raises(br.InputError, match="another index"):
-        br.scores.mse(actual, actual[::-1])
+    assert br.scores.mse(actual, actual[::-1]) == 0
+    with pytest.raises(br.InputError, match="same labels"):
+        br.scores.mse(actual, actual.rename({"b": "c"}))
     with pytest.raises(br.InputError, match="infinite"):
         br.scores.mse([1, np.inf], [1, np.inf])
     with pytest.raises(br.InputError, match="one coverage"):

@@ -110,7 +110,8 @@ def test_frames_are_matched_by_name_and_come_back_labelled(call, rng):
     assert_close(recf.loc[NAMES], expected)
     assert list(foreco.FoReco2ts(recf)["k2"]) == NAMES
     W = res.T.cov()
-    recf = foreco.htsrec(base.T, "w", LABELLED.rename({"T": "Tot"}), W=W.iloc[::-1]).recf
+    with pytest.warns(br.ReconciliationWarning, match="matched by position"):
+        recf = foreco.htsrec(base.T, "w", LABELLED.rename({"T": "Tot"}), W=W.iloc[::-1]).recf
     assert_close(recf[NAMES], base.T @ oracle.projection(oracle.summing(TREE), W).T)
     with pytest.raises(br.InputError, match="another position"):
         foreco.htsrec(base[::-1].T, "ols", LABELLED.rename({"T": "Tot"}))
