@@ -5,11 +5,13 @@ from scipy import linalg, sparse
 
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError
+from bayesreco.core.tolerances import DEPENDENT, SOLVED
 from bayesreco.structure import Structure
 from bayesreco.update import Update
 
 _SHOWN = 8
 _MOST_TIED = 2_000  # series in a dense null space, and then in a linear programme
+_FEASIBLE = 1e-10  # the tightest tolerance that HiGHS takes
 
 
 def conflict(
@@ -63,7 +65,7 @@ def _ties(update: Update) -> sparse.csr_array | None:
     if not 0 < len(tied) <= _MOST_TIED:
         return None
     factors = np.vstack([rows[:, tied] for rows in W.factors()]) / sd[tied]
-    ties = linalg.null_space(factors, rcond=1e-7).T / sd[tied]
+    ties = linalg.null_space(factors, rcond=DEPENDENT).T / sd[tied]
     if not len(ties):
         return None
     ties /= np.abs(ties).max(axis=1, keepdims=True)
@@ -88,11 +90,11 @@ def _certificate(matrix: sparse.csr_array, target: Floats, lower: Floats, upper:
         A_eq=sparse.hstack([matrix, matrix[:, bounded], -matrix[:, bounded]]),
         b_eq=target / unit,
         bounds=np.r_[limits / unit, np.tile([0, np.inf], (slack, 1))],
-        options={"primal_feasibility_tolerance": 1e-10},
+        options={"primal_feasibility_tolerance": _FEASIBLE},
     )
-    if not result.success or result.fun <= 1e-10:
+    if not result.success or result.fun <= _FEASIBLE:
         return np.zeros(len(lower), dtype=bool)
-    return bounded & (np.abs(result.eqlin.marginals @ matrix) > 1e-9)
+    return bounded & (np.abs(result.eqlin.marginals @ matrix) > SOLVED)
 
 
 def _listed(
@@ -111,6 +113,6 @@ def _listed(
 def _describe(lower: float, upper: float, fixed: float) -> str:
     if lower <= fixed <= upper:
         return f"fixed at {fixed:.10g}"
-    sides = [f"at least {lower:.10g}"] * bool(lower > -np.inf)
-    sides += [f"at most {upper:.10g}"] * bool(upper < np.inf)
+    limits = {"at least": lower, "at most": upper}
+    sides = [f"{side} {limit:.10g}" for side, limit in limits.items() if np.isfinite(limit)]
     return ("" if np.isnan(fixed) else f"fixed at {fixed:.10g} but ") + " and ".join(sides)

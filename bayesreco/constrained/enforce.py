@@ -10,9 +10,10 @@ from bayesreco.constrained.conflicts import conflict, out_of_reach
 from bayesreco.constrained.constraints import HEURISTICS, Constraints
 from bayesreco.constrained.exact import ExactSolver
 from bayesreco.constrained.heuristics import SetNegativeToZero
-from bayesreco.constrained.problem import ROUNDING, Problem, Solution
-from bayesreco.core.arrays import Bools, Floats
+from bayesreco.constrained.problem import Problem, Solution
+from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import ConvergenceError, InputError
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.update import Update
 
 # A point this close to its bounds, relative to the forecasts, needs no solver.
@@ -25,8 +26,6 @@ class Enforcer:
     def __init__(self, update: Update, constraints: Constraints) -> None:
         self.update, self.constraints, self.hierarchy = update, constraints, update.hierarchy
         self.name = pick(update, constraints)
-        self.known: Bools = np.zeros(self.hierarchy.n_series, dtype=bool)
-        self.known[update.known] = True
         if self.name in HEURISTICS:
             self.heuristic = configure(self.name, constraints.settings)
             return
@@ -63,7 +62,7 @@ class Enforcer:
             rows = self.heuristic.apply(self.update, free)[0]
             if self.name == "sntz":
                 return rows
-            if self.hierarchy.adds_only and not self.known[self.hierarchy.upper].any():
+            if self.hierarchy.adds_only and not self.update.is_known[self.hierarchy.upper].any():
                 return SetNegativeToZero().apply(self.update, rows)[0]
             return Enforcer(self.update, self.constraints.by_default_solver()).draws(rows, step)
         lower, upper = self._limits(step)
@@ -100,7 +99,8 @@ class Enforcer:
     def _limits_at(self, step: int) -> tuple[Floats, Floats]:
         hierarchy = self.hierarchy
         lower, upper = self.constraints.box(step, hierarchy.n_series)
-        lower, upper = np.where(self.known, -np.inf, lower), np.where(self.known, np.inf, upper)
+        known = self.update.is_known
+        lower, upper = np.where(known, -np.inf, lower), np.where(known, np.inf, upper)
         if hierarchy.adds_only:
             floor = self.constraints.box(step, hierarchy.n_series)[0][hierarchy.bottom_index]
             if floor.min() >= 0:  # sums of non-negative series are non-negative
@@ -122,7 +122,8 @@ class Enforcer:
         values = np.where(
             np.abs(inside - values) <= ROUNDING * np.abs(values).max(), inside, values
         )
-        error = conflict(self.hierarchy, lower, upper, step, np.where(self.known, values, np.nan))
+        known = np.where(self.update.is_known, values, np.nan)
+        error = conflict(self.hierarchy, lower, upper, step, known)
         return error or out_of_reach(self.update, values, lower, upper, step)
 
     def _tidy(self, rows: Floats, step: int) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.tolerances import SOLVED
 from bayesreco.update import Update
 
 
@@ -45,5 +46,5 @@ class ClipAndProject:
     def floor(self, rows: Floats) -> Floats:
         """Return the value in each row from which a series counts as non-negative."""
         if self.tolerance is None:
-            return -1e-9 * np.abs(rows).max(axis=1, keepdims=True)
+            return -SOLVED * np.abs(rows).max(axis=1, keepdims=True)
         return np.full((len(rows), 1), -self.tolerance)

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreco.constrained.pinning import Pin
-from bayesreco.constrained.problem import ROUNDING, Problem, Solution, StalledError
+from bayesreco.constrained.problem import Problem, Solution, StalledError
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import ConvergenceError
+from bayesreco.core.tolerances import ROUNDING
 
 Guess = tuple[Ints, Bools]  # the pinned series, and which of them are at their upper bound
 

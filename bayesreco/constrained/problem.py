@@ -12,7 +12,6 @@ from bayesreco.update import Update
 # All relative to the size of the forecasts.
 TOLERANCE = 1e-9  # the KKT residual that a solution must reach
 IMPLIED = 1e-11  # what rounding in a solve leaves of a relation that holds exactly
-ROUNDING = 1e-12  # the same for a sum
 # The share of the terms of `Ω μ` that counts toward its scale: with `TOLERANCE`, their rounding.
 _TERMS_SHARE = 1e-4
 

@@ -13,6 +13,9 @@ from bayesreco.constrained.quadratic import Quadratic, out_of_iterations
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.compiled import compiled
 
+_FLAT = 1e-14  # of the first curvature: what rounding leaves of none
+_REDUCTION = 1e-8  # of the squared residual, after which the active set is looked at again
+
 
 @dataclass(frozen=True)
 class ProjectedCG:
@@ -69,7 +72,7 @@ def _walk(
     sparse_stopped, dense_stopped = np.zeros_like(sparse_rate), np.zeros_like(dense_rate)
     slope = -(direction**2).sum()
     curvature = (sparse_rate**2).sum() + sign * (dense_rate**2).sum()
-    floor, now = 1e-14 * curvature, 0.0
+    floor, now = _FLAT * curvature, 0.0
     for j in order:
         if slope >= 0 or now - slope / max(curvature, floor) < times[j]:
             break
@@ -102,7 +105,7 @@ def _improve(q: Quadratic, x: Floats) -> Floats:
     direction = preconditioner * residual
     size = first = residual @ direction
     for _ in range(10 + min(len(x), 1000)):
-        if size <= 1e-8 * first:
+        if size <= _REDUCTION * first:
             break
         product = q.hessian @ direction
         length = size / (direction @ product)

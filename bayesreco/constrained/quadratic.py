@@ -20,11 +20,7 @@ class Hessian:
 
     def __init__(self, update: Update) -> None:
         hierarchy, W = update.hierarchy, update.covariance
-        uncertain = W.diagonal() > 0
-        known = np.zeros(hierarchy.n_series, dtype=bool)
-        known[update.known] = True
-        if update.redundant is not None:
-            known &= ~update.redundant
+        uncertain, known = W.diagonal() > 0, update.keeps()
         if known[hierarchy.upper].any():
             raise StalledError("it cannot hold an upper series fixed")
         movable = np.flatnonzero(~known[hierarchy.bottom])

@@ -15,6 +15,7 @@ from bayesreco.covariance.diagonal import unlabelled
 
 # A series counts as determined by others when less than this share of its variance is left.
 _NEGLIGIBLE = 1e-13
+_ASYMMETRY = 1e-8  # what a matrix that was saved with eight digits may have
 
 
 class Dense(Covariance):
@@ -35,7 +36,7 @@ class Dense(Covariance):
         if not all_finite(values):
             raise InputError("The covariance has missing or infinite entries. Fill them in.")
         sd = np.sqrt(np.abs(np.diag(values)))
-        slack = 1e-8 * np.outer(sd, sd)
+        slack = _ASYMMETRY * np.outer(sd, sd)
         if (np.abs(values - values.T) > slack).any():
             raise InputError(
                 "The covariance is not symmetric. Pass (W + W.T) / 2 if that is meant."
@@ -136,4 +137,4 @@ def pivoted_cholesky(matrix: Floats, magnitudes: Floats) -> tuple[Floats, Ints]:
     some = scaled.diagonal().max() > _NEGLIGIBLE  # LAPACK never rejects its first pivot
     triangle, order, rank, _ = lapack.dpstrf(scaled.T, tol=_NEGLIGIBLE, overwrite_a=True)
     order -= 1
-    return np.triu(triangle[: rank * some]) * scale[order], order
+    return np.triu(triangle[: rank if some else 0]) * scale[order], order

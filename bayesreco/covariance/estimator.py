@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import shrinkage
 from bayesreco.covariance.covariance import Covariance
 from bayesreco.covariance.residuals import MIN_INTENSITY, Residuals
@@ -90,7 +91,7 @@ def _mixed_intensity(values: Floats, centred: Residuals) -> float:
     """The sampling variance of uncentred products, over the centred correlations' squares."""
     varying = centred.variances > 0
     squares = shrinkage.squared_correlations(centred.unit, int(varying.sum()))
-    if len(values) < 2 or squares <= 1e-12 * varying.sum():
+    if len(values) < 2 or squares <= ROUNDING * varying.sum():
         return 1.0
     scale = np.sqrt(centred.variances * centred.counts)[varying]
     rows = np.ascontiguousarray(np.nan_to_num(values[:, varying]) / scale)

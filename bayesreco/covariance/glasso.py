@@ -21,6 +21,7 @@ _STEPS_PER_DECADE = 9
 _EBIC_GAMMA = 0.5
 _SUBSAMPLES = 20
 _MAX_INSTABILITY = 0.05
+_ROUGHEST = 1e-2  # the least accuracy of a column, while the estimate still moves much
 
 
 class Path:
@@ -107,10 +108,10 @@ def _descend(
 ) -> bool:
     """Solve each column's lasso in turn, in place, until the estimate stands still."""
     column = np.empty(len(sample))
-    moved = 1e-2
+    moved = _ROUGHEST
     for _ in range(_MAX_SWEEPS):
         # A column need be no more exact than the columns that it is regressed on.
-        inner, moved = 0.01 * penalty * max(min(moved, 1e-2), tolerance), 0.0
+        inner, moved = 0.01 * penalty * max(min(moved, _ROUGHEST), tolerance), 0.0
         for j in range(len(sample)):
             _lasso(estimate, sample[j], j, penalty, inner, slopes[j], column)
             for i in range(len(sample)):

@@ -9,6 +9,7 @@ from scipy import linalg
 from bayesreco.core.arrays import Floats, Ints, all_finite
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.core.errors import InputError
+from bayesreco.core.tolerances import DEPENDENT
 from bayesreco.covariance.covariance import Constraints, Covariance, nonzero
 from bayesreco.covariance.dense import Dense
 from bayesreco.covariance.diagonal import check_variances, unlabelled
@@ -73,7 +74,8 @@ class LowRank(Covariance):
         exact = mixing @ self._rows[:, positions[self.independent[positions] == 0]]
         if exact.any():
             exact = exact[:, exact.any(axis=0)]
-            mixing = linalg.null_space((exact / np.linalg.norm(exact, axis=0)).T, 1e-7).T @ mixing
+            exact /= np.linalg.norm(exact, axis=0)
+            mixing = linalg.null_space(exact.T, DEPENDENT).T @ mixing
         variances, factors = self.independent.copy(), mixing @ self._rows
         variances[positions] = factors[:, positions] = 0
         return LowRank.unchecked(variances, factors)

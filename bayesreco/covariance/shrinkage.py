@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.threads import in_parts
+from bayesreco.core.tolerances import ROUNDING
 
 
 def squared_correlations(rows: Floats, active: int) -> float:
@@ -31,6 +32,6 @@ def sampling_variance(rows: Floats, squares: float) -> float:
 def intensity(rows: Floats, active: int) -> float:
     """Return the weight of the diagonal target, from 0 to 1."""
     squares = squared_correlations(rows, active)
-    if len(rows) < 2 or squares <= 1e-12 * active:  # nothing to estimate, or nothing to shrink
+    if len(rows) < 2 or squares <= ROUNDING * active:  # nothing to estimate, or nothing to shrink
         return 1.0
     return min(max(sampling_variance(rows, squares) / squares, 0.0), 1.0)

@@ -7,11 +7,9 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.distributions.distribution import Distribution
 from bayesreco.structure import Structure
-
-# Rounding must not push a quantile past a value whose cumulative probability just reaches it.
-_TIE = 1e-12
 
 
 class Atoms(NamedTuple):
@@ -37,7 +35,8 @@ class Atoms(NamedTuple):
     def quantile(self, levels: Floats) -> Floats:
         """Return the least values whose cumulative probabilities reach the levels."""
         cumulative = self.probabilities.cumsum()
-        return self.values[cumulative.searchsorted(levels * cumulative[-1] * (1 - _TIE))]
+        # Rounding must not push a quantile past a value that just reaches its level.
+        return self.values[cumulative.searchsorted(levels * cumulative[-1] * (1 - ROUNDING))]
 
 
 class Posterior(Protocol):

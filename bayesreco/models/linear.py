@@ -12,7 +12,6 @@ from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance
 from bayesreco.distributions import Distribution, Draws, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
-from bayesreco.models.constraints.bounds import within_bounds
 from bayesreco.models.constraints.fixed import check_fixed, known_series
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request
@@ -84,25 +83,33 @@ def linear_result(
     point = apply_maps(maps, base)
     if len(fixed):
         check_fixed(maps, base, point, fixed)
-    diagnostics = merge_diagnostics(diagnostics or {}, known_series(maps, base, point))
-    point[:, fixed] = base[:, fixed]
+        point[:, fixed] = base[:, fixed]
+    diagnostics = diagnostics or {}
+    if about_known := known_series(maps, base, point):
+        diagnostics = merge_diagnostics(diagnostics, about_known)
     # The series that have one value in every draw. No bound could move a known one back inside.
     constant = [each.known if bounded else fixed for each in maps]
+    free: Distribution
     if request.samples is not None:
         samples = apply_maps(maps, _shifted_samples(request.samples, base, originals, constant))
         samples[:, :, fixed] = base[:, fixed]
-        return within_bounds(Draws(hierarchy, point, samples, diagnostics), request, maps)
-    if posterior:
-        errors = [each.covariance for each in maps if isinstance(each, Update)]
-    elif errors and any(map(len, constant)):
-        steps = range(max(len(maps), len(errors)))
-        errors = [at_step(errors, i).given(at_step(constant, i)) for i in steps]
-    if bounded and len(errors) == 1:
-        errors = list(errors) * len(base)  # so that draws are made a horizon at a time
-    elif errors and not bounded and maps[0].is_probed:
-        note = f"The independent errors' share of sd is estimated from {PROBES:,} probes."
-        diagnostics = merge_diagnostics(diagnostics, {"notes": (note,)})
-    free = Gaussian(hierarchy, point, diagnostics, maps, errors, posterior=posterior)
+        free = Draws(hierarchy, point, samples, diagnostics)
+    else:
+        if posterior:
+            errors = [each.covariance for each in maps if isinstance(each, Update)]
+        elif errors and any(map(len, constant)):
+            steps = range(max(len(maps), len(errors)))
+            errors = [at_step(errors, i).given(at_step(constant, i)) for i in steps]
+        if bounded and len(errors) == 1:
+            errors = list(errors) * len(base)  # so that draws are made a horizon at a time
+        elif errors and not bounded and maps[0].is_probed:
+            note = f"The independent errors' share of sd is estimated from {PROBES:,} probes."
+            diagnostics = merge_diagnostics(diagnostics, {"notes": (note,)})
+        free = Gaussian(hierarchy, point, diagnostics, maps, errors, posterior=posterior)
+    if not bounded:
+        return free
+    from bayesreco.models.constraints.bounds import within_bounds  # loads the constrained solvers
+
     return within_bounds(free, request, maps)
 
 

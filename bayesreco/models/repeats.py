@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.models.reconciler import Request, Training
 from bayesreco.structure import Structure
 
@@ -49,7 +50,7 @@ class Repeats:
                 rows = array.reshape(-1, array.shape[-1])
                 first, second = rows[:, self.parents.ravel()], rows[:, self.children.ravel()]
                 scale = np.where(np.isfinite(second), np.abs(second), 0).max(axis=0)
-                same &= np.isclose(first, second, 0, 1e-12 * scale, equal_nan=True).all(axis=0)
+                same &= np.isclose(first, second, 0, ROUNDING * scale, equal_nan=True).all(axis=0)
         return same
 
     def alike_in(self, request: Request) -> "Repeats | None":

@@ -4,8 +4,10 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
 
+_CANCELLED = 1e-10  # what many eliminations leave of terms that cancel
 
-def row_echelon(matrix: Floats, *, tolerance: float = 1e-10) -> tuple[Floats, Ints]:
+
+def row_echelon(matrix: Floats, *, tolerance: float = _CANCELLED) -> tuple[Floats, Ints]:
     """Return the non-zero rows of the reduced row echelon form, and their pivot columns.
 
     An entry counts as zero when it is under `tolerance` times the terms that were subtracted to

@@ -13,7 +13,9 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.covariance import Block
 from bayesreco.structure import Structure
 from bayesreco.update.ldl import Pattern
-from bayesreco.update.solver import SingularError, Solver, passes_for
+from bayesreco.update.solver import SingularError, Solver, imaginary_step, passes_for
+
+_NO_PIVOT = 1e-13  # of a diagonal entry of `K`: what rounding leaves where the rank runs out
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,14 @@ class BlockSolver(Solver):
 
     def __init__(self, hierarchy: Structure, covariance: Block) -> None:
         constraints, blocks = hierarchy.local.matrix, _separate(covariance)
-        self.size = hierarchy.n_series
+        self.variances = covariance.diagonal()
         self.pattern = _pattern(constraints, [at for at, _ in blocks])
         by_series = constraints[self.pattern.order].tocsc()
         self.pieces = [self._piece(by_series[:, at], at, matrix) for at, matrix in blocks]
         self.entries = self._factorise([piece.W for piece in self.pieces])
         self.pivots = self.pattern.diagonal(self.entries)
-        magnitudes = by_series.power(2) @ covariance.diagonal()
-        if not (self.pivots > 1e-13 * magnitudes).all():
+        magnitudes = by_series.power(2) @ self.variances
+        if not (self.pivots > _NO_PIVOT * magnitudes).all():
             raise _singular()
         self.passes = passes_for(magnitudes, self.pivots)
 
@@ -63,7 +65,7 @@ class BlockSolver(Solver):
 
     def _variance(self, matrices: list[Floats], entries: Floats) -> Floats:
         inverse = self.pattern.selected_inverse(entries)
-        out = np.empty(self.size, entries.dtype)
+        out = np.empty(len(self.variances), entries.dtype)
         for piece, matrix in zip(self.pieces, matrices, strict=True):
             moved = piece.C @ matrix
             explained = (inverse[piece.slots] @ moved * moved).sum(axis=0)
@@ -81,7 +83,7 @@ class BlockSolver(Solver):
 
     def propagated_variance(self, variances: Floats) -> Floats:
         """The derivative of the posterior in that direction, as for a diagonal `W`."""
-        step = 1e-60 * max(piece.W.max() for piece in self.pieces) / variances.max()
+        step = imaginary_step(self.variances, variances)
         nudged = [p.W + np.diag(1j * (step * variances[p.positions])) for p in self.pieces]
         return self._variance(nudged, self._factorise(nudged)).imag / step
 

@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance.by_order import ByOrder
 from bayesreco.structure import Structure
 from bayesreco.structure.echelon import row_echelon
@@ -21,7 +22,6 @@ from bayesreco.update.update import Update
 # The normal equations lose as many digits as a pivot shrinks. Past this, other solvers take over.
 _SMALLEST_PIVOT = 1e-6
 _LARGEST_SYSTEM = 16_000
-_UNCOUPLED = 1e-12  # what rounding leaves of a zero, in matrices of norm 1
 
 
 class ByOrderUpdate(Update):
@@ -165,7 +165,7 @@ def _uncouple(matrices: list[Floats]) -> tuple[Floats, list[Ints]]:
     """
     unit = [matrix / matrix.sum(axis=0).max() for matrix in matrices]
     rotation = linalg.eigh(sum(np.log(i + 2.5) * matrix for i, matrix in enumerate(unit)))[1]
-    coupled = sum(np.abs(rotation.T @ matrix @ rotation) for matrix in unit) > _UNCOUPLED
+    coupled = sum(np.abs(rotation.T @ matrix @ rotation) for matrix in unit) > ROUNDING
     count, group = connected_components(coupled, directed=False)
     return rotation, [np.flatnonzero(group == each) for each in range(count)]
 

@@ -5,6 +5,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.core.limits import check_size
+from bayesreco.core.tolerances import SOLVED
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.dense import pivoted_cholesky
 from bayesreco.structure import Structure
@@ -37,7 +38,7 @@ class DenseSolver(Solver):
             self.factor, failed = Cholesky(K), False
         except np.linalg.LinAlgError:
             failed = True
-        if failed or (self.factor.pivots < 1e-9 * magnitudes).any():
+        if failed or (self.factor.pivots < SOLVED * magnitudes).any():
             rank = len(pivoted_cholesky(K, magnitudes)[0])
             if rank < count and not covariance.independent.any():
                 raise _singular(f"{rank:,}", count)

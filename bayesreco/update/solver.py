@@ -7,6 +7,10 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 
+_STEP = 1e-60  # its square is lost in rounding, and its products do not underflow
+# The share of a diagonal entry of `K` that is left in its pivot: enough, and none at all.
+_ONE_PASS, _SINGULAR = 1e-4, 1e-15
+
 
 class Solver(ABC):
     """Vectors over constraints follow the rows of `hierarchy.local`.
@@ -60,7 +64,7 @@ def imaginary_step(variances: Floats, direction: Floats) -> float:
     """
     some = slice(None, None, len(variances) // 1000 + 1)  # only the order of magnitude matters
     unit = float(variances[some].max() or variances.max() or 1.0)
-    return 1e-60 * unit / float(direction[some].max() or direction.max() or unit)
+    return _STEP * unit / float(direction[some].max() or direction.max() or unit)
 
 
 class SingularError(InputError):
@@ -70,10 +74,11 @@ class SingularError(InputError):
 def passes_for(diagonal: Floats, pivots: Floats) -> int:
     """Return the passes that restore full accuracy, from how far elimination shrank the pivots."""
     left = float((pivots / diagonal).min(initial=1.0))
-    if not left > 1e-15:
+    if not left > _SINGULAR:
         raise ill_conditioned()
     # A pass cuts the error by about (rounding error / left), and `left` may flatter `K`.
-    return 1 if left > 1e-4 else min(int(np.ceil(12 / np.log10(max(left / 1e-15, 3)))), 16)
+    digits = np.log10(max(left / _SINGULAR, 3))
+    return 1 if left > _ONE_PASS else min(int(np.ceil(12 / digits)), 16)
 
 
 def ill_conditioned() -> SingularError:

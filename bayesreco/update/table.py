@@ -18,7 +18,7 @@ from bayesreco.update.solver import DiagonalSolver, ill_conditioned, passes_for
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Blocks:
     """`K` as three flat pieces: the long side's diagonal, short by long, and short by short."""
 
     short: Ints  # rows of the constraints; the total's is among them
@@ -27,7 +27,7 @@ class _Layout:
     slots: Ints
 
     @classmethod
-    def of(cls, hierarchy: Structure) -> "_Layout":
+    def of(cls, hierarchy: Structure) -> "_Blocks":
         assert hierarchy.table is not None
         is_long = np.isin(hierarchy.local.upper, hierarchy.table.long)
         short, long = np.flatnonzero(~is_long), np.flatnonzero(is_long)
@@ -64,24 +64,24 @@ class TableSolver(DiagonalSolver):
         self.passes = passes_for(before, factor.pivots)
 
     @property
-    def _layout(self) -> _Layout:
-        return self.hierarchy.local.cached(_Layout.of, self.hierarchy)
+    def _blocks(self) -> _Blocks:
+        return self.hierarchy.local.cached(_Blocks.of, self.hierarchy)
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats, Cholesky, Floats]:
-        diagonal, multipliers, schur, before = self._layout.eliminate(self.variances)
+        diagonal, multipliers, schur, before = self._blocks.eliminate(self.variances)
         try:
             return diagonal, multipliers, Cholesky(schur), before
         except np.linalg.LinAlgError:
             raise ill_conditioned() from None
 
     def solve(self, gaps: Floats) -> Floats:
-        (diagonal, multipliers, factor, _), layout = self._factors, self._layout
-        long = gaps[:, layout.long]
-        rest = gaps[:, layout.short] - long @ multipliers.T
+        (diagonal, multipliers, factor, _), blocks = self._factors, self._blocks
+        long = gaps[:, blocks.long]
+        rest = gaps[:, blocks.short] - long @ multipliers.T
         short = factor.solve(rest)
         out = np.empty(gaps.shape)
-        out[:, layout.short], out[:, layout.long] = short, long / diagonal - short @ multipliers
+        out[:, blocks.short], out[:, blocks.long] = short, long / diagonal - short @ multipliers
         return out
 
     def log_det(self) -> float:
@@ -89,14 +89,14 @@ class TableSolver(DiagonalSolver):
         return float(np.log(diagonal).sum()) + factor.log_det()
 
     def variance_at(self, variances: Floats) -> Floats:
-        layout = self._layout
-        diagonal, multipliers, schur, before = layout.eliminate(variances)
+        blocks = self._blocks
+        diagonal, multipliers, schur, before = blocks.eliminate(variances)
         scale = np.sqrt(np.outer(before.real, before.real))
         corner = np.linalg.inv(schur / scale) / scale
         cross = -corner @ multipliers
         long = 1 / diagonal - np.einsum("ij,ij->j", multipliers, cross)
         inverse = np.concatenate([long, cross.ravel(), corner.ravel()])
-        return layout.pairs.posterior(layout.slots, inverse, variances)
+        return blocks.pairs.posterior(blocks.slots, inverse, variances)
 
 
 class UnweightedTableSolver(TableSolver):

@@ -37,10 +37,18 @@ class Update(LinearMap):
     refactorises = True
 
     @cached_property
+    def is_known(self) -> Bools:
+        """Mark the series that have a forecast and zero variance."""
+        certain = self.covariance.diagonal() == 0
+        return certain if self.missing is None else certain & ~self.missing
+
+    @cached_property
     def known(self) -> Ints:  # type: ignore[override]
-        """The series that have a forecast and zero variance."""
-        certain = np.flatnonzero(self.covariance.diagonal() == 0)
-        return certain if self.missing is None else certain[~self.missing[certain]]
+        return self.is_known.nonzero()[0]
+
+    def keeps(self) -> Bools:
+        """Mark the known series that keep their forecast even if the known ones do not add up."""
+        return self.is_known.copy() if self.redundant is None else self.is_known & ~self.redundant
 
     @abstractmethod
     def apply_with_gradient(self, rows: Floats) -> tuple[Floats, Floats]:

@@ -25,6 +25,8 @@ NORMS: Mapping[str, Callable[[Floats], float]] = {
     "inf": lambda values: float(np.abs(values).max()),
     "one": lambda values: float(np.abs(values).sum()),
 }
+_PROBE_TOLERANCE = 1e-3  # more digits than the probes have would be wasted
+_DIVERGED = 1e100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +112,7 @@ class IterativeMap(CompositeMap):
             rows, before = two.apply(halfway), rows
             gaps.append((norm(second.gaps(halfway)), norm(first.gaps(rows))))
             moves.append(norm(rows - before))
-            if not tolerance < gaps[-1][1] < 1e100:  # converged, or plainly diverging
+            if not tolerance < gaps[-1][1] < _DIVERGED:
                 break
         converged = gaps[-1][1] <= tolerance
         return Run(start, rows, np.array(gaps), np.array(moves), norm(rows - base), converged)
@@ -141,8 +143,8 @@ class IterativeMap(CompositeMap):
 
     def independent_variance(self, variances: Floats) -> Floats:
         rough = copy(self)
-        if self.is_probed:  # more digits than the probes have would be wasted
-            rough.model = replace(self.model, tolerance=max(self.model.tolerance, 1e-3))
+        if self.is_probed:
+            rough.model = replace(self.model, tolerance=max(self.model.tolerance, _PROBE_TOLERANCE))
         return CompositeMap.independent_variance(rough, variances)
 
     def apply_nonnegative(self, rows: Floats, constraints: Constraints) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Distribution
 from bayesreco.models.composite.reconciler import CompositeMap, CompositeReconciler
@@ -157,7 +158,7 @@ def _copies(hierarchy: Structure, covariance: Covariance) -> Bools:
     if covariance.rank:
         for parent, child in zip(parents, children, strict=True):
             pair = covariance.subset(np.array([parent, child])).dense()
-            copies[parent] = pair[0, 0] > 0 and np.ptp(pair) <= 1e-12 * pair[0, 0]
+            copies[parent] = pair[0, 0] > 0 and np.ptp(pair) <= ROUNDING * pair[0, 0]
     return copies
 
 

@@ -81,5 +81,5 @@ class NonNegativeStep:
         if each not in self._enforcers:
             self._enforcers[each] = Enforcer(each, self.constraints)
         enforcer = self._enforcers[each]
-        base = np.where(enforcer.known, np.maximum(base, 0), base)
+        base = np.where(each.is_known, np.maximum(base, 0), base)
         return enforcer.point(each.apply(base[None])[0], base, 0)[0]

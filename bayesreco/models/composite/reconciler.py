@@ -10,9 +10,9 @@ import numpy as np
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import first_few, warn
+from bayesreco.core.tolerances import SOLVED
 from bayesreco.distributions import Distribution
 from bayesreco.distributions.distribution import merge_diagnostics
-from bayesreco.models.constraints.fixed import MOVED
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.reconciler import Request
@@ -67,7 +67,7 @@ class CompositeReconciler(LinearReconciler):
         if self.errors.variances is None or self.errors.variances[self.used].all():
             return {}
         still = self.used[self.errors.variances[self.used] == 0]
-        moved = (np.abs(point - base)[:, still] > MOVED * np.abs(point).max()).any(axis=0)
+        moved = (np.abs(point - base)[:, still] > SOLVED * np.abs(point).max()).any(axis=0)
         diagnostics: dict[str, Any] = {"held_fixed": tuple(self.hierarchy.named(still[~moved]))}
         if moved.any():
             message = (

@@ -8,6 +8,7 @@ from scipy import linalg
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.dense import pivoted_cholesky
 from bayesreco.models.marginals import PMF, Marginal, Normal
@@ -137,7 +138,7 @@ def known_values(row: Row, request: Request, step: int) -> dict[int, float]:
     for at in () if request.constraints is None else request.constraints.fixed.tolist():
         value = float(request.base[step, at])
         # A count's mean comes from a formula or a sum, and may just miss the whole number.
-        known[at] = round(value) if abs(value - round(value)) <= 1e-12 * abs(value) else value
+        known[at] = round(value) if abs(value - round(value)) <= ROUNDING * abs(value) else value
     return known
 
 

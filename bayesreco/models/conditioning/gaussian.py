@@ -4,10 +4,10 @@ import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.tolerances import SOLVED
 from bayesreco.covariance import Block, Covariance, Diagonal
 from bayesreco.distributions import Gaussian
 from bayesreco.models.conditioning.evidence import known_values
-from bayesreco.models.constraints.fixed import MOVED
 from bayesreco.models.marginals import MarginalGrid, Normal
 from bayesreco.models.reconciler import Request
 from bayesreco.structure import Structure
@@ -41,7 +41,7 @@ def closed_form(
     point = apply_maps(updates, np.nan_to_num(grid.mean))
     for step, (row, mean) in enumerate(zip(grid.rows, grid.mean, strict=True)):
         known = np.array(list(known_values(row, request, step)), dtype=np.int64)
-        moved = known[np.abs(point[step] - mean)[known] > MOVED * np.abs(point[step]).max()]
+        moved = known[np.abs(point[step] - mean)[known] > SOLVED * np.abs(point[step]).max()]
         if len(moved):
             raise InputError(
                 f"The series that are fixed or have no spread do not add up: "

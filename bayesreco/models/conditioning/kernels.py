@@ -11,6 +11,7 @@ from bayesreco.core.compiled import compiled
 _RUN_RANGE = 340.0
 _BLOCK_VALUES = 2**20
 _CELLS = 128  # a power of two, so that a uniform's cell is found without rounding
+_UNDERFLOW = 1e-250  # a sum of products below this may have lost terms
 
 
 @compiled
@@ -116,7 +117,7 @@ def _conditional(total: int, left: Floats, right: Floats, a: Floats, b: Floats, 
     for k in range(length):
         mass += a[np.uint64(low + k)] * b[np.uint64(total - low - k)]
         out[k] = mass
-    if mass < 1e-250:  # far in the tail, where the products underflow
+    if mass < _UNDERFLOW:  # far in the tail, where the products underflow
         for k in range(length):
             out[k] = left[low + k] + right[total - low - k]
         _exp(out[:length], _peak(out[:length]), out)

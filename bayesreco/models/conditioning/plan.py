@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from bayesreco.core.arrays import Ints
+from bayesreco.core.tolerances import EXACT
 from bayesreco.models.conditioning.evidence import Evidence
 from bayesreco.structure import Structure
 
@@ -71,7 +72,7 @@ class Plan:
         weights = sparse.csr_array(
             rows[:, units.indices[first]] @ sparse.diags_array(1 / units.data[first])
         )
-        excess = abs(weights @ units - rows) - 1e-14 * abs(rows)
+        excess = abs(weights @ units - rows) - EXACT * abs(rows)
         return None if (excess.data > 0).any() else (outer, weights)
 
 
@@ -87,7 +88,7 @@ def _forest(hierarchy: Structure, rows: Ints) -> list[Sum]:
         children, first, child = np.unique(root[leaves], return_index=True, return_inverse=True)
         ratios = weights / share[leaves]
         tiled = hierarchy.leaf_counts[children].sum() == len(leaves)
-        if tiled and (np.abs(ratios - ratios[first][child]) <= 1e-14 * np.abs(ratios)).all():
+        if tiled and (np.abs(ratios - ratios[first][child]) <= EXACT * np.abs(ratios)).all():
             sums.append(Sum(int(hierarchy.upper[row]), children.tolist(), ratios[first].tolist()))
             root[leaves], share[leaves] = hierarchy.upper[row], weights
     return sums

@@ -16,6 +16,7 @@ from bayesreco.models.conditioning.table import Table
 
 MAX_TOTALS = 1_000
 _STEPS = 50
+_WORTHWHILE = 1e-3  # the least gain in log mass for which a Newton step is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Tilt:
             means, variances = np.array([(each.mean(), each.variance()) for each in atoms]).T
             gap = means - best.centre
             step = np.linalg.solve(np.eye(len(gap)) + variances[:, None] * left_out, gap)
-            if gap @ left_out @ step < 1e-3:
+            if gap @ left_out @ step < _WORTHWHILE:
                 break
             trials = (at(best.centre + step / 2**halvings) for halvings in range(30))
             better = next((trial for trial in trials if trial.log_mass < best.log_mass), None)

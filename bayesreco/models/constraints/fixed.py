@@ -8,26 +8,27 @@ import numpy as np
 from bayesreco.constrained.conflicts import conflict
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import first_few, warn
+from bayesreco.core.tolerances import SOLVED
 from bayesreco.update import LinearMap, Update
 from bayesreco.update.horizons import at_step, by_horizon
-
-MOVED = 1e-9  # a relative change beyond this is no rounding
+from bayesreco.update.known import metric_of
 
 
 def check_fixed(maps: Sequence[LinearMap], base: Floats, point: Floats, fixed: Ints) -> None:
     """Refuse fixed series that contradict each other."""
     magnitudes = np.abs(base[:, fixed]).max(axis=1, keepdims=True)
-    moved = np.abs(point[:, fixed] - base[:, fixed]) > MOVED * magnitudes
+    moved = np.abs(point[:, fixed] - base[:, fixed]) > SOLVED * magnitudes
     for step in np.flatnonzero(moved.any(axis=1)).tolist():
         linear, loose = at_step(maps, step), np.full(base.shape[1], np.inf)
-        values = np.full(base.shape[1], np.nan)
-        values[linear.known] = base[step, linear.known]
+        values = np.where(metric_of(linear).is_known, base[step], np.nan)
         if error := conflict(linear.hierarchy, -loose, loose, step, values):
             raise error
 
 
 def known_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict[str, Any]:
     """Name the series of zero variance, and warn of any that could not keep their forecast."""
+    if not any(isinstance(each, Update) and len(each.known) for each in maps):
+        return {}
     hierarchy = maps[0].hierarchy
     known, moved = np.zeros((2, hierarchy.n_series), dtype=bool)
     for steps, each in by_horizon(maps):
@@ -35,10 +36,8 @@ def known_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict
             known[each.known] = True
             if each.redundant is not None:
                 magnitudes = np.abs(point[steps]) + np.abs(base[steps][:, each.known]).max()
-                shifted = np.abs(point[steps] - base[steps]) > MOVED * magnitudes
+                shifted = np.abs(point[steps] - base[steps]) > SOLVED * magnitudes
                 moved |= each.redundant & shifted.any(axis=0)
-    if not known.any():
-        return {}
     diagnostics: dict[str, Any] = {"held_fixed": tuple(hierarchy.named(known & ~moved))}
     if moved.any():
         message = (

@@ -4,7 +4,6 @@ The bottom forecasts are the prior and the upper forecasts are noisy observation
 `W` has one block for each.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -31,13 +30,6 @@ class BayesRule(LeastSquares):
 
     def __post_init__(self) -> None:
         check_choice("spread", self.spread, ("posterior", "propagated"))
-
-    @abstractmethod
-    def belief(self, training: Training) -> BaseErrors:
-        """Estimate the errors under the model's own assumptions."""
-
-    def estimate(self, training: Training) -> BaseErrors:
-        return self.belief(training)
 
     def reads_sd(self, errors: BaseErrors) -> bool:
         return True
@@ -98,7 +90,7 @@ class Bayes(BayesRule):
     def name(self) -> str:
         return f"bayes_{self.covariance}"
 
-    def belief(self, training: Training) -> BaseErrors:
+    def estimate(self, training: Training) -> BaseErrors:
         if self.covariance == "shrink":
             return self.two_blocks(training, _shrunk)
         if training.residuals is None:

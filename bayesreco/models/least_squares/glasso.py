@@ -67,7 +67,7 @@ class BayesGlasso(BayesRule):
     def _has_units(self) -> bool:
         return self.scale == "variance"
 
-    def belief(self, training: Training) -> BaseErrors:
+    def estimate(self, training: Training) -> BaseErrors:
         return self.two_blocks(training, self._block)
 
     def reads_sd(self, errors: BaseErrors) -> bool:

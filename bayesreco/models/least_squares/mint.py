@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints, is_frame
 from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Covariance
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.model import LeastSquares
@@ -66,7 +67,7 @@ class MinT(LeastSquares):
     def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
         same = np.ones(len(first), dtype=bool)
         for own in self._sized(hierarchy):
-            same &= np.isclose(own.diagonal()[first], own.diagonal()[second], rtol=1e-12, atol=0)
+            same &= np.isclose(own.diagonal()[first], own.diagonal()[second], rtol=ROUNDING, atol=0)
         return same
 
     def weights(

@@ -17,6 +17,7 @@ import numpy as np
 from bayesreco.constrained.constraints import UNCONSTRAINED, Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints, make_rng
 from bayesreco.core.errors import InputError
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Covariance, Dense, LowRank
 from bayesreco.distributions import Distribution, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
@@ -89,7 +90,7 @@ class BayesT(LeastSquares):
         if self._prior is None:
             return super().same_errors(hierarchy, first, second)
         scales = _sized(self._prior, hierarchy).diagonal()
-        return np.isclose(scales[first], scales[second], rtol=1e-12, atol=0)
+        return np.isclose(scales[first], scales[second], rtol=ROUNDING, atol=0)
 
     def estimate(self, training: Training) -> BaseErrors:
         own, seen = self._prior, BaseErrors.estimate(training, shrink=self._prior is None)

@@ -17,6 +17,7 @@ _ROUNDS = 60
 _DAMPING = 0.5
 _NODES = (np.arange(128) + 0.5) / 128
 _REACH = 7.0
+_LEAST_PRECISION = 1e-4  # of a site's first: a heavy tail asks for a negative one
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def approximate(target: Target) -> Approximation:
         if marginal := target.marginals.get(i):
             precision[k] = 1 / (marginal.sd**2 + marginal.discrete / 12)
             pull[k] = precision[k] * (marginal.mean - origin[i])
-    floor = 1e-4 * precision  # a heavy tail asks for a negative precision
+    floor = _LEAST_PRECISION * precision
     least, best = np.inf, None  # with several modes the rounds may never settle
     gaussian_pull = target.root.T @ (target.centre - target.root @ target.inside)
     for _ in range(_ROUNDS):

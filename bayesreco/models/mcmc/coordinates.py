@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.models.mcmc.approximation import Approximation
 from bayesreco.models.mcmc.target import Target
 from bayesreco.structure.echelon import row_echelon
@@ -37,7 +38,7 @@ def best_coordinates(target: Target, near: Approximation) -> tuple[Target, Appro
     forward, shift = region.basis[free].toarray(), region.offset[free]
     back = np.linalg.inv(forward)
     basis = region.basis @ back
-    basis[np.abs(basis) < 1e-12 * np.abs(basis).max(axis=1, keepdims=True)] = 0
+    basis[np.abs(basis) < ROUNDING * np.abs(basis).max(axis=1, keepdims=True)] = 0
     offset, root = region.offset - basis @ shift, target.root @ back
     basis[free], offset[free] = np.eye(len(free)), 0
     moved = replace(

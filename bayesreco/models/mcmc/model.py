@@ -1,6 +1,5 @@
 """The `pymc` method: its options, and the posterior that each request stands for."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -9,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
-from bayesreco.core.arrays import Bools, Floats, Ints, make_rng
+from bayesreco.core.arrays import Bools, Ints, make_rng
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.limits import MAX_DRAWS, check_count
 from bayesreco.covariance import Block, Covariance, Diagonal
-from bayesreco.distributions import Distribution, Gaussian
+from bayesreco.distributions import Distribution
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.constraints.fixed import known_series
 from bayesreco.models.error_model.base_errors import NARROW_OVER_TIME, BaseErrors
 from bayesreco.models.least_squares.bayes import Bayes, BayesRule
 from bayesreco.models.least_squares.mint import MinT
 from bayesreco.models.marginals import Marginal, Normal, marginals_of, read_marginals
-from bayesreco.models.mcmc.target import Target, make_target
+from bayesreco.models.mcmc.target import Unsampled, make_target
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
 from bayesreco.structure import Structure
@@ -130,20 +129,6 @@ class _Planner(PyMC):
 
     def prepare(self, training: Training) -> Reconciler:
         return _Planning(self._gaussian, training)
-
-
-class Unsampled(Gaussian):
-    """The Gaussian solution, carrying each horizon's true posterior."""
-
-    def __init__(
-        self,
-        hierarchy: Structure,
-        point: Floats,
-        targets: Sequence[Target],
-        diagnostics: dict[str, Any],
-    ) -> None:
-        super().__init__(hierarchy, point, diagnostics)
-        self.targets = targets
 
 
 class _Planning(Reconciler):

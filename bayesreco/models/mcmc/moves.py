@@ -21,7 +21,7 @@ _MOVES_PER_COUNT = 20
 _MAX_NODES = 4096
 
 
-class Layout(NamedTuple):
+class WalkArrays(NamedTuple):
     """What the compiled walk reads. The sparse arrays are the basis, for the counts alone."""
 
     column_starts: Ints
@@ -51,7 +51,7 @@ class Walk:
         for i in np.flatnonzero(moved).tolist():
             if i in target.marginals:
                 first[i], spacing[i], tables[i] = _table(target, i, centre[i], near.sd[i])
-        self.layout = Layout(
+        self.arrays = WalkArrays(
             columns.indptr.astype(np.int64),
             columns.indices.astype(np.int64),
             columns.data,
@@ -72,7 +72,7 @@ class Walk:
         target = self.target
         counts, errors = x[target.counts], target.root @ x - target.centre
         moves = _MOVES_PER_COUNT * (len(counts) + 10)
-        gain = _walk(self.layout, counts, target.region.expand(x), errors, moves, rng)
+        gain = _walk(self.arrays, counts, target.region.expand(x), errors, moves, rng)
         moved = x.copy()
         moved[target.counts] = counts
         return moved, gain
@@ -80,7 +80,7 @@ class Walk:
     def allows(self, x: Floats) -> Bools:
         """Tell for each series whether its value is possible."""
         y, varies = self.target.region.expand(x), self.target.region.varies
-        return ~varies | (_logs(self.layout, y) > -_FORBIDDEN / 2)
+        return ~varies | (_logs(self.arrays, y) > -_FORBIDDEN / 2)
 
 
 def _widths(target: Target) -> Floats:
@@ -107,29 +107,29 @@ def _table(target: Target, i: int, centre: float, sd: float) -> tuple[float, flo
 
 
 @compiled
-def _log(layout: Layout, i: int, value: float) -> float:
+def _log(arrays: WalkArrays, i: int, value: float) -> float:
     """Interpolate a series' table, and carry its last slope on past the ends."""
-    outside = max(layout.lower[i] - value, value - layout.upper[i])
+    outside = max(arrays.lower[i] - value, value - arrays.upper[i])
     if outside > 0:
         return -_FORBIDDEN * (1 + outside)
-    start, stop = layout.table_starts[i], layout.table_starts[i + 1]
+    start, stop = arrays.table_starts[i], arrays.table_starts[i + 1]
     if start == stop:
         return 0.0
-    place = (value - layout.first_node[i]) / layout.spacing[i]
+    place = (value - arrays.first_node[i]) / arrays.spacing[i]
     node = int(min(max(place, 0), stop - start - 2))
     share = place - node
-    logs = layout.table_logs
+    logs = arrays.table_logs
     return (1 - share) * logs[start + node] + share * logs[start + node + 1]
 
 
 @compiled
-def _logs(layout: Layout, y: Floats) -> Floats:
-    return np.array([_log(layout, i, y[i]) for i in range(len(y))])
+def _logs(arrays: WalkArrays, y: Floats) -> Floats:
+    return np.array([_log(arrays, i, y[i]) for i in range(len(y))])
 
 
 @compiled
 def _walk(
-    layout: Layout,
+    arrays: WalkArrays,
     counts: Floats,
     y: Floats,
     errors: Floats,
@@ -137,21 +137,21 @@ def _walk(
     rng: np.random.Generator,
 ) -> float:
     """Make random moves in place. Their choice ignores the state, so the walk is reversible."""
-    starts, rows, weights = layout.column_starts, layout.column_rows, layout.column_weights
-    logs, trial, change = _logs(layout, y), np.zeros(len(y)), np.zeros(len(y))
+    starts, rows, weights = arrays.column_starts, arrays.column_rows, arrays.column_weights
+    logs, trial, change = _logs(arrays, y), np.zeros(len(y)), np.zeros(len(y))
     total = 0.0
     for _ in range(moves):
         one = int(rng.random() * len(counts))
         above = rows[starts[one] + int(rng.random() * (starts[one + 1] - starts[one]))]
-        first, stop = layout.row_starts[above], layout.row_starts[above + 1]
-        other = layout.row_columns[first + int(rng.random() * (stop - first))]
-        size = np.floor(np.exp(rng.random() * max(layout.longest[one], layout.longest[other])))
+        first, stop = arrays.row_starts[above], arrays.row_starts[above + 1]
+        other = arrays.row_columns[first + int(rng.random() * (stop - first))]
+        size = np.floor(np.exp(rng.random() * max(arrays.longest[one], arrays.longest[other])))
         size = size if rng.random() < 0.5 else -size
         back = 0.0 if other == one else -size
 
         gain = 0.0
         for k in range(len(errors)):
-            shift = size * layout.gaussian[one, k] + back * layout.gaussian[other, k]
+            shift = size * arrays.gaussian[one, k] + back * arrays.gaussian[other, k]
             gain -= shift * (errors[k] + shift / 2)
         for count, units in ((one, size), (other, back)):
             for k in range(starts[count], starts[count + 1]):
@@ -162,7 +162,7 @@ def _walk(
         for count in (one, other):
             for i in rows[starts[count] : starts[count + 1]]:
                 if np.isnan(trial[i]):
-                    trial[i] = _log(layout, i, y[i] + change[i]) if change[i] else logs[i]
+                    trial[i] = _log(arrays, i, y[i] + change[i]) if change[i] else logs[i]
                     gain += trial[i] - logs[i]
 
         accepted = np.log(rng.random()) < gain
@@ -176,5 +176,5 @@ def _walk(
             counts[other] += back
             total += gain
             for k in range(len(errors)):
-                errors[k] += size * layout.gaussian[one, k] + back * layout.gaussian[other, k]
+                errors[k] += size * arrays.gaussian[one, k] + back * arrays.gaussian[other, k]
     return total

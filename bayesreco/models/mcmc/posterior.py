@@ -13,15 +13,16 @@ from bayesreco.distributions.chains import STATISTICS, Chains, complaints, conve
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.mcmc.families import family_of
 from bayesreco.models.mcmc.horizon import Horizon
-from bayesreco.models.mcmc.target import Target
+from bayesreco.models.mcmc.target import Target, Unsampled
 from bayesreco.results import Forecast
 
 if TYPE_CHECKING:
-    from bayesreco.models.mcmc.model import PyMC, Unsampled
+    from bayesreco.models.mcmc.model import PyMC
 
 _DRAWS_PER_CHAIN = 1000
 _THINNING = 3
 _CONFLICT = 6  # scales from its centre, where a heavy tail has given up on a forecast
+_OVERSHOOT = 1e-8  # how far rounding in the sampler may take a draw past a limit
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Posterior:
         models: A `pm.Model` for each horizon. In each, `model["y"]` holds all series.
     """
 
-    def __init__(self, options: "PyMC", plan: "Unsampled", template: Forecast | None) -> None:
+    def __init__(self, options: "PyMC", plan: Unsampled, template: Forecast | None) -> None:
         self._options, self._plan, self._template = options, plan, template
         names, source = plan.hierarchy.names, None
         if template is not None:
@@ -84,7 +85,9 @@ class Posterior:
             self._run(step, length, rng, retry=draws is None) for step, rng in enumerate(streams)
         ]
         counts = np.concatenate([each.target.counts for each in self._horizons])
-        used = ["NUTS"] * (not counts.all()) + ["count walk"] * bool(counts.any())
+        used = [] if counts.all() else ["NUTS"]
+        if counts.any():
+            used.append("count walk")
         return self._join(runs, " and ".join(used) or "none")
 
     def _run(self, step: int, length: int, rng: np.random.Generator, *, retry: bool) -> _Run:
@@ -181,7 +184,7 @@ class Posterior:
         return replace(self._template, _distribution=chains)
 
 
-def sample_chains(options: "PyMC", plan: "Unsampled", draws: int | None, seed: Seed) -> Chains:
+def sample_chains(options: "PyMC", plan: Unsampled, draws: int | None, seed: Seed) -> Chains:
     """Build the models and sample them at once, for `reconcile`, which adds the labels."""
     return Posterior(options, plan, None)._chains(draws, seed)
 
@@ -190,7 +193,7 @@ def _within(values: Floats, target: Target) -> Floats:
     """Undo rounding past a limit, and refuse draws that rounding cannot explain."""
     region = target.region
     clipped = np.clip(values, region.lower, region.upper)
-    if not (np.abs(clipped - values) <= 1e-8 * (np.abs(values).max() + target.spread)).all():
+    if not (np.abs(clipped - values) <= _OVERSHOOT * (np.abs(values).max() + target.spread)).all():
         raise InputError(
             "traces holds draws that are missing or break this horizon's bounds. Pass the "
             "results of pm.sample in the order of the models."

@@ -9,6 +9,7 @@ from scipy import sparse
 from bayesreco.constrained.conflicts import conflict
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import ConvergenceError, InputError
+from bayesreco.core.tolerances import ROUNDING, SOLVED
 from bayesreco.structure import Structure
 from bayesreco.structure.echelon import row_echelon
 
@@ -72,7 +73,7 @@ def find_region(
     order = np.searchsorted(hierarchy.bottom, order[np.isin(order, hierarchy.bottom)])
     while not (lower > upper).any():
         region = _eliminate(hierarchy, lower, upper, order)
-        slack = 1e-9 * (np.abs(region.offset) + np.abs(guess[lower == upper]).max(initial=0.0))
+        slack = SOLVED * (np.abs(region.offset) + np.abs(guess[lower == upper]).max(initial=0.0))
         outside = (region.offset < lower - slack) | (region.offset > upper + slack)
         if (outside & ~region.varies).any():
             break
@@ -106,7 +107,7 @@ def _eliminate(hierarchy: Structure, lower: Floats, upper: Floats, order: Ints) 
     bottom[order[rest], np.arange(len(rest))] = 1
     bottom[order[pivots]], start[order[pivots]] = -solved[:, rest], solved[:, -1]
     basis, offset = summing @ bottom, summing @ start
-    basis[np.abs(basis) <= 1e-12 * (abs(summing) @ np.abs(bottom))] = 0
+    basis[np.abs(basis) <= ROUNDING * (abs(summing) @ np.abs(bottom))] = 0
     offset[known[independent]] = lower[known[independent]]
     return Region(offset, sparse.csr_array(basis), hierarchy.bottom[order[rest]], lower, upper)
 
@@ -132,7 +133,7 @@ def _centre(region: Region, guess: Floats, spread: Floats) -> tuple[Floats, floa
     if not widest.success:
         raise ConvergenceError(f"No starting point was found within the bounds: {widest.message}")
     margin, best = widest.x[-1], widest
-    blame[limited] = widest.ineqlin.marginals < -1e-9
+    blame[limited] = widest.ineqlin.marginals < -SOLVED
     if margin > _NO_ROOM:
         bounds = [*positive, (margin / 2, None)]
         nearest = linprog(np.r_[np.ones(2 * size), 0], rows, room, bounds=bounds)

@@ -1,8 +1,9 @@
 """One horizon's posterior: the base forecasts' density, on the coherent points that are allowed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -10,7 +11,9 @@ from scipy import linalg
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Covariance
+from bayesreco.distributions import Gaussian
 from bayesreco.models.marginals import Marginal
 from bayesreco.models.mcmc.families import support_of
 from bayesreco.models.mcmc.region import Region, find_region
@@ -51,6 +54,20 @@ class Target:
         return whole
 
 
+class Unsampled(Gaussian):
+    """The Gaussian solution, carrying each horizon's true posterior."""
+
+    def __init__(
+        self,
+        hierarchy: Structure,
+        point: Floats,
+        targets: Sequence[Target],
+        diagnostics: dict[str, Any],
+    ) -> None:
+        super().__init__(hierarchy, point, diagnostics)
+        self.targets = targets
+
+
 def make_target(
     base: Floats,
     update: Update,
@@ -63,29 +80,26 @@ def make_target(
     `marginals` take the place of the Gaussian for their series.
     """
     hierarchy, variances = update.hierarchy, update.covariance.diagonal()
-    present = np.ones(len(base), dtype=bool) if update.missing is None else ~update.missing
-    held = present & (variances == 0)
-    if update.redundant is not None:
-        held &= ~update.redundant
-    held[constraints.fixed] = True
+    known = update.keeps()
+    known[constraints.fixed] = True
     marginals = {i: each for i, each in marginals.items() if variances[i] > 0}
     counts = np.zeros(len(base), dtype=bool)
     counts[[i for i, each in marginals.items() if each.discrete]] = True
-    _check_fixed_counts(hierarchy, base, held & counts)
+    _check_fixed_counts(hierarchy, base, known & counts)
 
     lower, upper = (np.array(side) for side in constraints.box(step, len(base)))
     for i, each in marginals.items():
         least, most = support_of(each)
         lower[i], upper[i] = max(lower[i], least), min(upper[i], most)
     lower[counts], upper[counts] = np.ceil(lower[counts]), np.floor(upper[counts])
-    lower[held], upper[held] = np.maximum(lower, base)[held], np.minimum(upper, base)[held]
-    spread = np.sqrt(np.maximum(update.posterior_variance(), 1e-12 * variances))
+    lower[known], upper[known] = np.maximum(lower, base)[known], np.minimum(upper, base)[known]
+    spread = np.sqrt(np.maximum(update.posterior_variance(), ROUNDING * variances))
     spread[counts] = np.maximum(spread[counts], 0.3)
     spread[spread == 0] = spread.max() or 1.0
     guess = update.apply(base[None])[0]
     region, inside = find_region(hierarchy, (lower, upper), guess, spread, counts, step)
 
-    gaussian = present & (variances > 0)
+    gaussian = variances > 0
     gaussian[list(marginals)] = False
     root, centre = _whiten(update.covariance, gaussian, base, region)
     varying = {i: each for i, each in marginals.items() if region.varies[i]}
