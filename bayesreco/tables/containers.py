@@ -143,7 +143,7 @@ def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Label
         return _stack(argument, parts, Axis(list(value), BY_NAME), names)
     if isinstance(value, list | tuple):
         parts = [read_labelled(f"{argument}[{at}]", item, names) for at, item in enumerate(value)]
-        return _stack(argument, parts, _titles(value), names)
+        return _stack(argument, parts, titles_of(value), names)
     values = as_floats(argument, value)
     return Labelled(values, axes_of(value, values.ndim))
 
@@ -162,7 +162,14 @@ def axes_of(value: Any, dimensions: int) -> tuple[Axis, ...]:
     return (Axis(),) * dimensions
 
 
-def _titles(items: Sequence[Any]) -> Axis:
+def labels_of(column: Any) -> Axis:
+    """Return the keys of a dict or the labels of a column, whatever its values are."""
+    if isinstance(column, Mapping):
+        return Axis(list(column))
+    return axes_of(column, 1)[0] if getattr(column, "ndim", None) == 1 else Axis()
+
+
+def titles_of(items: Sequence[Any]) -> Axis:
     """Label a list by what its items call themselves, as the rows or columns of a frame do."""
     titles = list(map(_title, items))
     if not all(isinstance(title, Hashable) and title not in (None, "") for title in titles):

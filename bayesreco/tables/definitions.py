@@ -11,7 +11,7 @@ from bayesreco.core.arrays import is_labelled
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
 from bayesreco.structure.matrix import as_sparse
 from bayesreco.tables.axes import read_table, reordering
-from bayesreco.tables.containers import Axis, axes_of
+from bayesreco.tables.containers import Axis, axes_of, labels_of
 
 
 def read_matrix(argument: str, value: Any) -> tuple[sparse.csr_array, Axis, Axis]:
@@ -87,7 +87,7 @@ def key_columns(frame: Any, keys: Sequence[str]) -> dict[str, Any]:
     columns = {key: _column(frame, key) for key in keys}
     if not isinstance(frame, Mapping):
         return columns
-    axes = {key: _labels_of(column) for key, column in columns.items()}
+    axes = {key: labels_of(column) for key, column in columns.items()}
     first = next((axis for axis in axes.values() if axis.labels is not None), Axis())
     for key, column in columns.items():
         order = reordering(f"The key column {key!r}", axes[key], first, strict=True)
@@ -117,7 +117,7 @@ def read_children(mapping: Any) -> Any:
 
 def _children(parent: Any, children: Any) -> Any:
     """Tell weights, labelled by child, from a column of children that kept its frame's index."""
-    if isinstance(children, Mapping) or (axis := _labels_of(children)).labels is None:
+    if isinstance(children, Mapping) or (axis := labels_of(children)).labels is None:
         return children.values.tolist() if hasattr(children, "dims") else children
     cells = children.to_numpy().tolist()
     are_numbers = all(isinstance(cell, int | float) for cell in cells)
@@ -132,12 +132,6 @@ def _children(parent: Any, children: Any) -> Any:
             f"weights of {first_few(axis.labels)}. Pass a list of children, or a dict of weights."
         )
     return cells
-
-
-def _labels_of(column: Any) -> Axis:
-    if isinstance(column, Mapping):
-        return Axis(list(column))
-    return axes_of(column, 1)[0] if getattr(column, "ndim", None) == 1 else Axis()
 
 
 def _filled(labels: list[Any], others: list[Any]) -> list[Any]:

@@ -43,7 +43,7 @@ def test_an_only_child_is_counted_once():
     [
         (pd.DataFrame(np.eye(3)), "nothing for 'T', 'A', 'B'"),
         (W.reset_index(drop=True), "Label both"),
-        (pd.Series([1, 2, 3, 4], list("TABB")), "repeats a name"),
+        (pd.Series([1, 2, 3, 4], list("TABB")), "the same series"),
     ],
 )
 def test_labels_that_do_not_match_are_refused(given, message):

@@ -24,7 +24,7 @@ from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.linear import linear_result
 from bayesreco.models.model import Model
-from bayesreco.models.options import pick_levels
+from bayesreco.models.options import copy_options, pick_levels
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import require_bottom
 from bayesreco.structure import Structure
@@ -57,6 +57,7 @@ class LCC(Model):
 
     def __post_init__(self) -> None:
         check_choice("constraints", self.constraints, ("exogenous", "endogenous"))
+        copy_options(self, "weights", "levels")
 
     @property
     def name(self) -> str:

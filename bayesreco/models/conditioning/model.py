@@ -26,6 +26,7 @@ from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.marginals import MarginalGrid, Normal, marginals_of, read_marginals
 from bayesreco.models.model import Model
+from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import require_bottom
 from bayesreco.structure import Structure
@@ -63,6 +64,7 @@ class Conditioning(Model):
 
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algorithm, ("auto", "exact", "importance"))
+        copy_options(self, "upper_covariance")
         _ = self._own
 
     @cached_property

@@ -6,6 +6,7 @@ it with a projection that estimates nothing tempers the point, and the spread is
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -15,7 +16,6 @@ from bayesreco.constrained.constraints import UNCONSTRAINED
 from bayesreco.core.arrays import Floats, all_finite
 from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance, Diagonal, LowRank
-from bayesreco.covariance.diagonal import unlabelled
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.distributions import Distribution, Gaussian
 from bayesreco.distributions.student_t import StudentT
@@ -24,9 +24,11 @@ from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresRecon
 from bayesreco.models.least_squares.student_t import student_within_bounds, without_bounds
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
+from bayesreco.models.options import copy_options, find_series
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_samples
 from bayesreco.structure import Structure
+from bayesreco.tables.containers import Axis, Labelled, read_labelled
 from bayesreco.update import LinearMap
 from bayesreco.update.horizons import apply_maps
 from bayesreco.update.known import given
@@ -46,7 +48,7 @@ class Blend(Model):
 
     Args:
         scale: Multiplies `sd` in the spread, and leaves the point alone: a number, or one for each
-            of `hierarchy.names`.
+            of `hierarchy.names`, in that order or by name.
         df: The degrees of freedom, above 2.
 
     >>> import bayesreco as br
@@ -59,7 +61,8 @@ class Blend(Model):
     df: float = DF
 
     def __post_init__(self) -> None:
-        scale = unlabelled("scale", self.scale)
+        copy_options(self, "scale")
+        scale = self._scale.values
         if scale.ndim > 1 or not scale.size or not all_finite(scale.ravel()) or scale.min() <= 0:
             raise InputError(
                 f"scale must be a positive number, or one for each series; got {self.scale!r}."
@@ -69,22 +72,39 @@ class Blend(Model):
                 f"df must be a finite number above 2; got {self.df!r}. A large one, such as 1000, "
                 "is all but Gaussian."
             )
-        object.__setattr__(self, "scale", scale)
+        if self._names is None:
+            object.__setattr__(self, "scale", scale)
+
+    @cached_property
+    def _scale(self) -> Labelled:
+        return read_labelled("scale", self.scale)
+
+    @property
+    def _names(self) -> list[Any] | None:
+        labels = self._scale.axes[0].labels if self._scale.axes else None
+        return None if labels is None or Axis(labels).is_count else list(labels)
 
     @property
     def name(self) -> str:
         return "blend"
 
     def uses(self, hierarchy: Structure, has_history: bool) -> None:
-        if self.scale.ndim and len(self.scale) != hierarchy.n_series:
+        if self._names is not None:
+            find_series("scale", self._names, hierarchy)
+        elif self.scale.ndim and len(self.scale) != hierarchy.n_series:
             raise InputError(
                 f"scale has {len(self.scale):,} series and the hierarchy {hierarchy.n_series:,}. "
                 "Give one number, or one for each of hierarchy.names."
             )
 
     def prepare(self, training: Training) -> Reconciler:
-        whole = training.kept is None or not self.scale.ndim
-        return _Blended(training, self.scale if whole else self.scale[training.kept], self.df)
+        scale = self._scale.values
+        if self._names is not None:
+            merged = training.kept is not None
+            scale = scale[find_series("scale", self._names, training.hierarchy, merged=merged)]
+        elif scale.ndim and training.kept is not None:
+            scale = scale[training.kept]
+        return _Blended(training, scale, self.df)
 
 
 class _Shrunk(LeastSquares):

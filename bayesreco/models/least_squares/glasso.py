@@ -14,6 +14,7 @@ from bayesreco.covariance import Covariance, Dense, Diagonal
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.bayes import BayesRule
+from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Training
 
 
@@ -40,6 +41,10 @@ class BayesGlasso(BayesRule):
     seed: Seed = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
+        given: Any = self.penalty
+        if hasattr(given, "iloc"):
+            object.__setattr__(self, "penalty", given.to_dict())
+        copy_options(self, "penalty")
         penalty = self.penalty
         if isinstance(penalty, str):
             check_choice("penalty, if not a number,", penalty, ("ebic", "stars"))

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Bools, Floats, Ints, is_frame
+from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Covariance
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.model import LeastSquares
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
+from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
 
@@ -38,18 +39,13 @@ class MinT(LeastSquares):
     def __post_init__(self) -> None:
         if isinstance(self.covariance, str):
             check_choice("covariance", self.covariance, ("shrink", "sample"))
+        copy_options(self, "covariance")
         _ = self._own
 
     @cached_property
     def _own(self) -> list[OwnCovariance]:
         given = self.covariance
-        if isinstance(given, str):
-            return []
-        listed = isinstance(given, list | tuple) or np.ndim(given) == 3
-        several = (
-            listed and len(given) and (isinstance(given[0], Covariance) or _is_matrix(given[0]))
-        )
-        return [OwnCovariance.read(each) for each in (given if several else [given])]
+        return [] if isinstance(given, str) else OwnCovariance.by_horizon(given)
 
     @property
     def name(self) -> str:
@@ -78,7 +74,9 @@ class MinT(LeastSquares):
         if training.kept is None:
             return self._sized(training.hierarchy)
         return [
-            own.ordered(training.hierarchy) if own.names else own.covariance.subset(training.kept)
+            own.ordered(training.hierarchy, merged=True)
+            if own.names
+            else own.covariance.subset(training.kept)
             for own in self._own
         ]
 
@@ -94,7 +92,3 @@ class MinT(LeastSquares):
 
     def __repr__(self) -> str:
         return f"MinT({([own.covariance for own in self._own] or self.covariance)!r})"
-
-
-def _is_matrix(value: Any) -> bool:
-    return is_frame(value) or np.ndim(value) == 2

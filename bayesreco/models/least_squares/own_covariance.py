@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesreco.core.arrays import Ints, as_floats, is_frame
+from bayesreco.core.arrays import Ints, as_floats, is_frame, is_labelled
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance, Dense, Diagonal
+from bayesreco.models.options import find_series
 from bayesreco.structure import Structure
+from bayesreco.tables.axes import read_table, reordering, time_ranks
+from bayesreco.tables.containers import Axis, axes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,62 +22,78 @@ class OwnCovariance:
     """With `names` of None it follows the hierarchy's order."""
 
     covariance: Covariance
-    names: list[str] | None = None
+    names: list[Any] | None = None
 
     @classmethod
     def read(cls, value: Any) -> "OwnCovariance":
         """Read a typed covariance, a square array or frame, or variances by name."""
         if isinstance(value, Covariance):
             return cls(value)
-        if isinstance(value, Mapping) or (is_frame(value) and not hasattr(value, "columns")):
-            if not hasattr(value, "items"):
-                raise InputError("These variances have no names. Pass {name: variance}.")
-            pairs = list(value.items())
-            return cls(Diagonal([each for _, each in pairs]), _names([name for name, _ in pairs]))
-        if not is_frame(value):
+        if sparse.issparse(value) or not is_labelled(value):
             return cls(Dense(value))
-        names, matrix = _names(value.columns), as_floats("The covariance", value)
-        rows = [str(name) for name in getattr(value, "index", names)]
-        if sorted(rows) != sorted(names):
-            raise InputError(
-                f"The covariance has the rows {first_few(rows)} and the columns "
-                f"{first_few(names)}. Label both with the series' names."
-            )
-        return cls(
-            Dense(matrix[_places(rows, names)] if len(matrix) == len(rows) else matrix), names
-        )
+        data = read_table("The covariance", value)
+        # Only a frame or a column is sure to mean 0, 1, 2, ... as names.
+        named = [axis for axis in data.axes if _has_names(axis, counting=is_frame(value))]
+        if len(data.axes) == 1:
+            if not named and is_frame(value):
+                raise InputError("These variances have no names. Pass {name: variance}.")
+            return cls(Diagonal(data.values), list(named[0].labels) if named else None)
+        if len(named) == 2:
+            rows, columns = (axis.labels for axis in named)
+            if Matcher(columns).find(rows).min(initial=0) < 0:
+                raise InputError(
+                    f"The covariance has the rows {first_few(rows)} and the columns "
+                    f"{first_few(columns)}. Label both with the series' names."
+                )
+            data = data.take(0, reordering("The covariance's rows", *named, strict=True))
+        return cls(Dense(data.values), list(named[-1].labels) if named else None)
+
+    @classmethod
+    def by_horizon(cls, value: Any) -> list["OwnCovariance"]:
+        """Read one covariance, or a list of them."""
+        if hasattr(value, "dims") and value.ndim == 3:
+            ranks = time_ranks(axes_of(value, 3)[0])
+            value = value if ranks is None else value[np.argsort(ranks, kind="stable")]
+        elif not (isinstance(value, list | tuple) or np.ndim(value) == 3) or not _are_several(
+            value
+        ):
+            value = [value]
+        return [cls.read(each) for each in value]
 
     @classmethod
     def of_option(cls, argument: str, value: Any) -> "OwnCovariance":
         """Read a model's option, which may also be a flat list of variances."""
         try:
-            if not isinstance(value, Covariance | Mapping) and not is_frame(value):
+            if not isinstance(value, Covariance) and not is_labelled(value):
                 value = value if sparse.issparse(value) else as_floats("It", value)
                 value = Diagonal(value) if value.ndim == 1 else value
             return cls.read(value)
         except InputError as error:
             raise InputError(f"{argument}: {error}") from None
 
-    def ordered(self, hierarchy: Structure, series: Ints | None = None) -> Covariance:
+    def ordered(
+        self, hierarchy: Structure, series: Ints | None = None, *, merged: bool = False
+    ) -> Covariance:
         """Pick some series by name, or all of them. With no names it stays as it is."""
         if self.names is None:
             return self.covariance
-        wanted = hierarchy.names if series is None else hierarchy.named(series)
-        return self.covariance.subset(_places(self.names, wanted))
+        places = find_series("the covariance", self.names, hierarchy, series, merged=merged)
+        return self.covariance.subset(places)
 
 
-def _names(labels: Any) -> list[str]:
-    names = [str(label) for label in labels]
-    if len(set(names)) < len(names):
-        raise InputError(f"The covariance repeats a name among {first_few(names)}. Keep one each.")
-    return names
+def _has_names(axis: Axis, *, counting: bool) -> bool:
+    if axis.labels is None:
+        return False
+    return counting or not Axis(axis.labels).is_count
 
 
-def _places(names: list[str], wanted: list[str]) -> Ints:
-    place = {name: position for position, name in enumerate(names)}
-    if absent := [name for name in wanted if name not in place]:
-        raise InputError(
-            f"The covariance is labelled, and has nothing for {first_few(absent)}; its labels are "
-            f"{first_few(names)}. Use the series' names, or pass an array in their order."
-        )
-    return np.array([place[name] for name in wanted])
+def _are_several(items: Any) -> bool:
+    """Tell a list of covariances from the rows of one."""
+    if not len(items) or isinstance(items[0], Covariance) or np.ndim(items[0]) == 2:
+        return len(items) > 0
+    if not is_labelled(items[0]):
+        return False
+    rows, columns, *_ = read_table("The covariance", list(items)).axes
+    if rows.is_stated and columns.is_stated and set(rows.labels) == set(columns.labels):
+        return False
+    return is_frame(items[0]) or isinstance(items[0], Mapping)

@@ -27,6 +27,7 @@ from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.linear import LinearReconciler
+from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_samples
 from bayesreco.structure import Structure
@@ -60,6 +61,7 @@ class BayesT(LeastSquares):
     prior_df: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        copy_options(self, "prior_scale")
         prior, df = self._prior, self.prior_df
         if df is None:
             return
@@ -107,7 +109,7 @@ class BayesT(LeastSquares):
         excess = 2.0 if self.prior_df is None else float(self.prior_df) - own.covariance.size
         df, kept = times + (excess + 1), training.kept
         if kept is None or own.names:
-            prior = _sized(own, training.hierarchy)
+            prior = _sized(own, training.hierarchy, merged=training.kept is not None)
         else:
             prior = own.covariance.subset(kept)
         scale = prior.scaled(np.full(prior.size, df**-0.5))
@@ -195,8 +197,8 @@ def _times(errors: BaseErrors) -> tuple[float, dict[str, Any]]:
     )
 
 
-def _sized(own: OwnCovariance, hierarchy: Structure) -> Covariance:
-    prior = own.ordered(hierarchy)
+def _sized(own: OwnCovariance, hierarchy: Structure, *, merged: bool = False) -> Covariance:
+    prior = own.ordered(hierarchy, merged=merged)
     if prior.size != hierarchy.n_series:
         raise InputError(
             f"prior_scale has {prior.size:,} series and the hierarchy {hierarchy.n_series:,}. "

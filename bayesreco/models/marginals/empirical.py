@@ -1,15 +1,15 @@
 """Base forecasts given as numbers: a table of probabilities, or draws."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayesreco.core.arguments import check_flags
-from bayesreco.core.arrays import Floats, all_finite, as_floats, batches, is_frame, read_only
+from bayesreco.core.arrays import Floats, all_finite, as_floats, batches, read_only
 from bayesreco.core.errors import InputError
 from bayesreco.models.marginals.kinds import NORMAL_IQR, Marginal
+from bayesreco.tables.containers import read_labelled
 
 SUM_TOLERANCE = 0.01
 MAX_SUPPORT = 10_000_000
@@ -39,15 +39,16 @@ class PMF(Marginal):
     def __init__(self, probabilities: Any, *, start: int = 0) -> None:
         if not isinstance(start, int | np.integer):
             raise InputError(f"start must be a whole number; got {start!r}.")
-        if isinstance(probabilities, Mapping) or _is_indexed(probabilities):
+        given = read_labelled("A PMF's probabilities", probabilities)
+        probabilities = given.values
+        if len(given.axes) == 1 and given.axes[0].labels is not None:
             if start:
                 raise InputError(
                     "start is for a list of probabilities; a dict or a Series names its values."
                 )
-            pairs = list(probabilities.items())
             start, probabilities = _tabulate(
-                _vector("A PMF's values", [value for value, _ in pairs]),
-                _vector("A PMF's probabilities", [share for _, share in pairs]),
+                _vector("A PMF's values", list(given.axes[0].labels)),
+                _vector("A PMF's probabilities", probabilities),
             )
         table = _vector("A PMF's probabilities", probabilities)
         total = table.sum()
@@ -178,11 +179,6 @@ class Sample(Marginal):
 
     def __repr__(self) -> str:
         return f"<Sample of {len(self.draws):,} draws, mean {self.mean:.4g}>"
-
-
-def _is_indexed(value: Any) -> bool:
-    """Tell whether this is a pandas Series, such as `value_counts` gives, in any order."""
-    return is_frame(value) and hasattr(value, "items") and np.ndim(value) == 1
 
 
 def _vector(argument: str, value: Any) -> Floats:

@@ -1,6 +1,6 @@
 """Read one series' base forecast: a SciPy distribution, a PMF, draws, or a bare array of either."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from bayesreco.core.errors import InputError
 from bayesreco.models.marginals.empirical import PMF, SUM_TOLERANCE, Sample, is_whole
 from bayesreco.models.marginals.grid import counted
 from bayesreco.models.marginals.kinds import Marginal, Normal, Parametric
+from bayesreco.tables.axes import aligned, read_table
+from bayesreco.tables.containers import Axis
 
 # A bare array of fewer numbers than this is not taken for draws if it could be anything else.
 MIN_DRAWS = 30
@@ -24,7 +26,7 @@ def read_entry(value: Any) -> list[Marginal | None]:
     if isinstance(value, Mapping):
         return [PMF(value)]
     if hasattr(value, "cdf"):
-        found = from_scipy(value)
+        found = np.asarray(from_scipy(value))
         if found.ndim > 1 or not found.size:
             raise InputError(
                 f"Parameters must be numbers, or have one entry per horizon; got {found.shape}."
@@ -33,8 +35,8 @@ def read_entry(value: Any) -> list[Marginal | None]:
     return [_from_array(value)]
 
 
-def from_scipy(frozen: Any) -> np.ndarray:
-    """Return an array of distributions, in the shape of the parameters."""
+def from_scipy(frozen: Any) -> Any:
+    """Return distributions in the shape of the parameters: in pandas, if those have labels."""
     from scipy import stats
 
     if isinstance(frozen, stats.rv_histogram) or hasattr(frozen, "xk"):  # these need no parameters
@@ -48,10 +50,25 @@ def from_scipy(frozen: Any) -> np.ndarray:
     defaults = {"loc": 0.0} if isinstance(dist, stats.rv_discrete) else {"loc": 0.0, "scale": 1.0}
     names = [*(dist.shapes or "").replace(",", " ").split(), *defaults]
     given = {**defaults, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
-    arrays = np.broadcast_arrays(*(as_floats(name, value) for name, value in given.items()))
+    read = {name: read_table(name, value) for name, value in given.items()}
+    axes = max((each.axes for each in read.values()), key=_labelled_dimensions)
+    lined_up = (
+        aligned(name, each, axes[len(axes) - len(each.axes) :], strict=True).values
+        for name, each in read.items()
+    )
+    arrays = np.broadcast_arrays(*lined_up)
     out = np.empty(arrays[0].shape, dtype=object)
     out.flat[:] = list(_each(dist, {k: v.ravel() for k, v in zip(given, arrays, strict=True)}))
-    return out
+    if not _labelled_dimensions(axes) or out.ndim > 2:
+        return out
+    import pandas as pd
+
+    labels = [None, *(axis.labels for axis in axes)][-out.ndim :]
+    return (pd.Series if out.ndim == 1 else pd.DataFrame)(out, *labels)
+
+
+def _labelled_dimensions(axes: Sequence[Axis]) -> int:
+    return len(axes) if any(axis.labels is not None for axis in axes) else 0
 
 
 def _each(dist: Any, columns: dict[str, Floats]) -> Iterator[Marginal]:

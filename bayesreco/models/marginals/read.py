@@ -11,21 +11,32 @@ from bayesreco.core.errors import InputError, first_few
 from bayesreco.models.marginals.entries import MIN_DRAWS, from_scipy, read_entry, sums_to_one
 from bayesreco.models.marginals.grid import MarginalGrid, require_bottom_forecasts
 from bayesreco.models.marginals.kinds import Marginal
+from bayesreco.models.marginals.labelled import (
+    by_horizon,
+    by_series,
+    holds_distributions,
+    is_frozen,
+)
 from bayesreco.structure import Structure
 
 
 def read_marginals(base: Any, hierarchy: Structure) -> MarginalGrid | None:
     """Return the distributions in `base`, or None if it is a table of plain numbers."""
-    if hasattr(base, "cdf") and not isinstance(base, Marginal) and not is_frame(base):
-        base = np.atleast_1d(from_scipy(base))
+    if is_frozen(base):
+        base = from_scipy(base)
+        base = base if is_frame(base) else np.atleast_1d(base)
+    if (base := by_series(base, hierarchy)) is None:
+        return None
     if isinstance(base, Mapping):
         if _plain_numbers(list(base.values()), by_name=True, size=hierarchy.n_series):
             return None
-        columns: Sequence[Any] = _by_name(base, hierarchy)
+        at = dict(zip(hierarchy.matcher.match("base", base).tolist(), base.values(), strict=True))
+        columns: Sequence[Any] = [at.get(position) for position in range(hierarchy.n_series)]
     elif not _is_list(base) or _plain_numbers(base, by_name=False, size=hierarchy.n_series):
         return None
     else:
         columns = _by_position(base, hierarchy)
+    columns = by_horizon(columns, hierarchy)
     read = [_read_column(column, at, hierarchy) for at, column in enumerate(columns)]
     lengths = {len(column) for column in read}
     if len(lengths - {1}) > 1:
@@ -45,8 +56,12 @@ def _is_list(value: Any) -> bool:
 
 def _is_flat(value: Any) -> bool:
     """Tell whether this is a list of numbers, as opposed to one of distributions."""
-    if is_frame(value) or (isinstance(value, np.ndarray) and value.dtype != object):
-        return np.ndim(value) == 1
+    if (
+        is_frame(value)
+        or hasattr(value, "dims")
+        or (isinstance(value, np.ndarray) and value.dtype != object)
+    ):
+        return np.ndim(value) == 1 and not holds_distributions(value)
     return _is_list(value) and all(isinstance(item, Real) for item in value)
 
 
@@ -66,14 +81,6 @@ def _plain_numbers(items: Any, *, by_name: bool, size: int) -> bool:
     if by_name:
         return len(lists[0]) < MIN_DRAWS
     return len(lists) == len(items) and (len(lists[0]) == size or len(items) != size)
-
-
-def _by_name(base: Mapping[Any, Any], hierarchy: Structure) -> list[Any]:
-    columns: list[Any] = [None] * hierarchy.n_series
-    positions = hierarchy.positions([str(name) for name in base], argument="base")
-    for position, value in zip(positions, base.values(), strict=True):
-        columns[position] = value
-    return columns
 
 
 def _by_position(base: Any, hierarchy: Structure) -> Sequence[Any]:

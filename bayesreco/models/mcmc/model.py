@@ -21,6 +21,7 @@ from bayesreco.models.least_squares.mint import MinT
 from bayesreco.models.marginals import Marginal, Normal, marginals_of, read_marginals
 from bayesreco.models.mcmc.target import Unsampled, make_target
 from bayesreco.models.model import Model
+from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
 from bayesreco.structure import Structure
 from bayesreco.tables.hierarchy import Hierarchy
@@ -66,6 +67,8 @@ class PyMC(Model):
             raise InputError(
                 f"target_accept must lie between 0 and 1, such as 0.95; got {self.target_accept!r}."
             )
+        if not isinstance(self.covariance, Model):
+            copy_options(self, "covariance")
         _ = self._gaussian
 
     @cached_property
