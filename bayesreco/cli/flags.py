@@ -6,6 +6,8 @@ from dataclasses import fields
 from inspect import cleandoc
 from typing import Any, Literal, get_args, get_origin
 
+from bayesreco.tables.options import flag_of
+
 METHODS = (
     "ols, wls_struct, wls_var, mint_sample, mint_shrink, bayes_diag, bayes_shrink, bayes_glasso, "
     "bayes_t, blend, bottom_up, top_down, middle_out, lcc, ccc, conditioning, pymc; with temporal "
@@ -197,6 +199,6 @@ def add_table(parser: ArgumentParser, options: type, main: Any = None) -> None:
         if is_main:
             kind = {"metavar": "COLUMN"}
         (main if is_main else group).add_argument(
-            "--" + field.name.replace("_", "-"), help=about, **kind
+            flag_of(field.name), dest=field.name, help=about, **kind
         )
     parser.set_defaults(table_fields=[field.name for field in fields(options)])

@@ -5,7 +5,7 @@ This module imports nothing heavy, so that the command line can list the options
 
 import codecs
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any, Literal, Self, get_args
@@ -21,15 +21,55 @@ LateStarts = Literal["missing", "partial", "zero", "error"]
 Totals = Literal["check", "rebuild", "keep"]
 
 
+_SINGULAR = {"missing_values": "missing-value"}
+
+
+def flag_of(name: str) -> str:
+    """Return the flag of an option."""
+    return "--" + _SINGULAR.get(name, name.replace("_", "-"))
+
+
+def flag_words(name: str, value: object) -> list[str]:
+    """Return the words that set an option on the command line. Several names repeat its flag."""
+    flag = flag_of(name)
+    if isinstance(value, bool):
+        return [flag if value else flag.replace("--", "--no-")]
+    if isinstance(value, Mapping):
+        value = [f"{key}={item}" for key, items in value.items() for item in as_list(items)]
+    items = [str(item) for item in as_list(value)]
+    if name in ("temporal", "time"):
+        items = [",".join(items)]
+    return [w for item in items for w in ([f"{flag}={item}"] if item[:1] == "-" else [flag, item])]
+
+
 def option(name: str, value: object = None) -> str:
     """Name an option for both kinds of user: `gaps='zero' (--gaps zero)`."""
-    flag = name.replace("_", "-")
     if value is None:
-        return f"{name}= (--{flag})"
-    if isinstance(value, bool):
-        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
-    word = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-    return f"{name}={value!r} (--{flag} {shlex.quote(word)})"
+        return f"{name}= ({flag_of(name)})"
+    return f"{name}={value!r} ({shlex.join(flag_words(name, value))})"
+
+
+class Undecided(InputError):
+    """A table leaves something open that an option settles.
+
+    Reading goes on as if `advice` had been taken, so that one error can list all that is to be
+    decided, and end with the command to run. So the advice is the choice that is most likely
+    right, and the message says what it would do to the data.
+
+    Attributes:
+        advice: Options and their values. Those that take several names are added to.
+    """
+
+    def __init__(self, message: str, **advice: Any) -> None:
+        super().__init__(message)
+        self.advice = advice
+
+
+def as_list(value: Any) -> list[Any]:
+    """Read no item, one or several. Text is one item."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +90,10 @@ class ReadOptions:
         The row that holds the column names, counted from 1.
     day_first
         Whether 01/02/2020 is 1 February.
+    timezone
+        The zone, such as Europe/Rome, whose clock the times follow if they do not say.
+    missing_values
+        A word that stands for a missing value, besides the usual ones such as NA.
     """
 
     encoding: str | None = None
@@ -58,8 +102,11 @@ class ReadOptions:
     sheet: str | None = None
     header_row: int | None = None
     day_first: bool | None = None
+    timezone: str | None = None
+    missing_values: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "missing_values", tuple(map(str, as_list(self.missing_values))))
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.header_row is not None:
@@ -140,9 +187,7 @@ class SeriesOptions(ReadOptions):
         check_choice("gaps", self.gaps, get_args(Gaps))
         if self.split is not None and not (isinstance(self.split, str) and self.split):
             raise InputError(f"split must be text such as '_' or '1,1,3'; got {self.split!r}.")
-        is_one = isinstance(self.ignore, str) or not isinstance(self.ignore, Iterable | None)
-        ignore = [self.ignore] if is_one else () if self.ignore is None else self.ignore
-        object.__setattr__(self, "ignore", tuple(ignore))
+        object.__setattr__(self, "ignore", tuple(as_list(self.ignore)))
 
 
 @dataclass(frozen=True, kw_only=True)
