@@ -31,6 +31,11 @@ def fold(name: object) -> str:
     return " ".join(text.replace("_", " ").split())
 
 
+def joined(keys: Iterable[Any]) -> str:
+    """Write a series' keys as its name: `a/b`."""
+    return "/".join(filter(None, map(text_of, keys)))
+
+
 class Matcher:
     """Finds labels among `names`: exactly or, failing that, despite case and stray spaces.
 
@@ -56,8 +61,7 @@ class Matcher:
         listed, exact = list(labels), self._exact
         found = np.array([exact.get(str(label), -1) for label in listed], dtype=np.int64)
         for at in np.flatnonzero(found < 0):
-            parts = listed[at] if isinstance(listed[at], tuple) else (listed[at],)
-            text = "/".join(filter(None, map(text_of, parts)))
+            text = joined(listed[at] if isinstance(listed[at], tuple) else (listed[at],))
             found[at] = exact[text] if text in exact else self._loose.get(fold(text), -1)
         return found
 

@@ -111,8 +111,10 @@ def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...
             f"history must have shape (time, series), with at least one of each; got {table.shape}."
             + (" For one series, pass history[:, None]." if table.ndim == 1 else "")
         )
-    labels = check_names(data.axes[1].labels if names is None else names, table.shape[1])
-    return in_time_order("history", data).values, labels
+    if names is None:
+        own = data.axes[1].labels
+        names = getattr(history, "columns", None) if own is None else own
+    return in_time_order("history", data).values, check_names(names, table.shape[1])
 
 
 def _starts(table: Floats, names: tuple[Hashable, ...]) -> list[int]:

@@ -10,7 +10,8 @@ from bayesreco.core.labels import Matcher
 from bayesreco.tables.axes import in_time_order, reordering, time_ranks
 from bayesreco.tables.containers import Axis, Labelled
 
-_SPELLINGS = ("k{}_{}", "k{}h{}", "k{}_h{}")  # a Hierarchy's, R's, and score_index's
+# As in a Hierarchy, in R, in score_index, and in a MultiIndex of order and number.
+_SPELLINGS = ("k{}_{}", "k{}h{}", "k{}_h{}", "{}/{}")
 
 
 def node_names(orders: Sequence[int], counts: Sequence[int]) -> list[list[str]]:
@@ -35,7 +36,7 @@ def in_node_order(
     if not own.is_stated:
         return in_time_order(argument, data, axis)
     names, shared = likest(own, node_names(orders, counts))
-    if shared:
+    if 2 * shared > len(own.labels):
         return data.take(axis, reordering(argument, own, names))
     blocks = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
     ranks = [time_ranks(own.take(at)) for at in blocks]

@@ -94,6 +94,10 @@ def time_ranks(axis: Axis) -> Ints | None:
 
     from bayesreco.tables.times.periods import read_periods
 
+    index = axis.labels
+    is_numbers = isinstance(index, pd.MultiIndex) and all(t.kind in "iu" for t in index.dtypes)
+    if is_numbers and spells_dates(index.get_level_values(0)):  # years, then parts of a year
+        return pd.factorize(index, sort=True)[0]
     try:
         column = _time_column(axis)
         if column.dtype.kind in "iufmM" or isinstance(column.dtype, pd.PeriodDtype):
@@ -108,11 +112,13 @@ def in_time_order(
 ) -> Labelled:
     """Sort an axis of times. Periods that it skips get the value `skipped`, or else are refused."""
     own = data.axes[axis]
-    if (ranks := time_ranks(own)) is None:
-        if not _is_in_order(own):
+    ranks = time_ranks(own)
+    # Numbers that repeat may be places in a cycle, such as quarters without their years.
+    if ranks is None or (ranks.max() + 1 < len(ranks) and own.is_whole and not is_dated(own)):
+        if not _is_in_order(Axis(own.labels)):
             warn(
                 f"{argument} was read in the order given, although its index runs "
-                f"{first_few(own.labels, 3)}. If those are times, sort them or name the index."
+                f"{first_few(own.labels)}. If those are times, give each once and name the index."
             )
         return data
     if ranks.min() < 0 or ranks.max() + 1 < len(ranks):

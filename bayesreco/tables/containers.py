@@ -158,7 +158,9 @@ def axes_of(value: Any, dimensions: int) -> tuple[Axis, ...]:
     if hasattr(value, "axes"):
         return tuple(Axis(index, index.name) for index in value.axes)
     if dimensions == 2 and hasattr(value, "columns"):  # polars and Arrow label their columns alone
-        return Axis(), Axis(list(getattr(value, "column_names", None) or value.columns))
+        names = list(getattr(value, "column_names", None) or value.columns)
+        is_default = all(name == f"column_{at}" for at, name in enumerate(names))
+        return Axis(), Axis(None if is_default else names)
     return (Axis(),) * dimensions
 
 

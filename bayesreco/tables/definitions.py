@@ -1,6 +1,7 @@
 """Read the labels of what defines a hierarchy: a matrix, key columns, or parents' children."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from bayesreco.core.arguments import as_list
 from bayesreco.core.arrays import is_labelled
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
+from bayesreco.core.labels import joined
 from bayesreco.structure.matrix import as_sparse
 from bayesreco.tables.axes import read_table, reordering
 from bayesreco.tables.containers import Axis, axes_of, labels_of
@@ -42,9 +44,9 @@ def series_labels(shape: tuple[int, int], rows: Axis, columns: Axis) -> list[Any
     shared = not set(upper).isdisjoint(bottom)
     if rows.is_numbered and columns.is_numbered and len({*upper, *bottom}) == sum(shape):
         return upper + bottom
-    if rows.is_count or (rows.is_whole and (shared or len(set(upper)) < len(upper))):
+    if _counts(rows) or (rows.is_whole and (shared or len(set(upper)) < len(upper))):
         upper = [None] * len(upper)
-    return upper + ([None] * len(bottom) if columns.is_count else bottom)
+    return upper + ([None] * len(bottom) if _counts(columns) else bottom)
 
 
 def aggregation_matrix(A: Any, names: Iterable[Any] | None) -> tuple[Any, list[Any] | None]:
@@ -56,7 +58,7 @@ def aggregation_matrix(A: Any, names: Iterable[Any] | None) -> tuple[Any, list[A
     labels, (n_upper, n_bottom) = series_labels(matrix.shape, rows, columns), matrix.shape
     numbers = [f"upper_{i}" for i in range(n_upper)] + [f"bottom_{i}" for i in range(n_bottom)]
     if given is None:
-        return matrix, _filled(labels, numbers)
+        return matrix, list(map(_as_name, _filled(labels, numbers)))
     if len(given) != len(labels):
         return matrix, given
     import pandas as pd
@@ -76,7 +78,8 @@ def constraint_matrix(C: Any, names: Iterable[Any] | None) -> tuple[Any, list[An
     """Return the matrix and its columns' names, in one order."""
     matrix, _, columns = read_matrix("C", C)
     if names is None:
-        return matrix, None if columns.labels is None or columns.is_count else list(columns.labels)
+        labels = getattr(C, "columns", None) if columns.labels is None else columns.labels
+        return matrix, None if labels is None or _counts(columns) else list(map(_as_name, labels))
     given = as_list(names)
     order = reordering("C", columns, Axis(given))
     return matrix if order is None else matrix[:, order], given
@@ -98,7 +101,7 @@ def key_columns(frame: Any, keys: Sequence[str]) -> dict[str, Any]:
                 "The key columns are labelled in different orders, and some have no labels to "
                 "match them with. Put them all in one frame."
             )
-        cells = list(column.values()) if isinstance(column, Mapping) else column.to_numpy().tolist()
+        cells = _cells(column)
         columns[key] = cells if order is None else [cells[at] for at in order]
     return columns
 
@@ -118,11 +121,11 @@ def read_children(mapping: Any) -> Any:
 def _children(parent: Any, children: Any) -> Any:
     """Tell weights, labelled by child, from a column of children that kept its frame's index."""
     if isinstance(children, Mapping) or (axis := labels_of(children)).labels is None:
-        return children.values.tolist() if hasattr(children, "dims") else children
-    cells = children.to_numpy().tolist()
-    are_numbers = all(isinstance(cell, int | float) for cell in cells)
+        return _cells(children) if hasattr(children, "dims") else children
+    cells = _cells(children)
+    are_numbers = all(isinstance(cell, Real) for cell in cells)
     if not are_numbers or not axis.labels.is_unique:
-        return list(children) if hasattr(children, "iloc") else cells
+        return cells
     could_name = len(set(cells)) == len(cells) and not (np.array(cells) % 1).any()
     if axis.is_stated or not (could_name or axis.is_count):
         return dict(zip(axis.labels, cells, strict=True))
@@ -132,6 +135,20 @@ def _children(parent: Any, children: Any) -> Any:
             f"weights of {first_few(axis.labels)}. Pass a list of children, or a dict of weights."
         )
     return cells
+
+
+def _counts(axis: Axis) -> bool:
+    return Axis(axis.labels).is_count
+
+
+def _as_name(label: Any) -> Any:
+    return joined(label) if isinstance(label, tuple) else label
+
+
+def _cells(column: Any) -> list[Any]:
+    if isinstance(column, Mapping):
+        return list(column.values())
+    return list(column.to_series() if hasattr(column, "dims") else column)
 
 
 def _filled(labels: list[Any], others: list[Any]) -> list[Any]:

@@ -19,6 +19,7 @@ TIMES = [
     pd.period_range("2020Q1", periods=12, freq="Q"),
     FRAME.index.strftime("%b %Y"),
     pd.Index(range(12), name="step"),
+    pd.MultiIndex.from_product([[2020, 2021, 2022], [1, 2, 3, 4]]),
     pd.MultiIndex.from_product([[2020, 2021, 2022], [1, 2, 3, 4]], names=["year", "quarter"]),
 ]
 

@@ -110,6 +110,8 @@ def test_polars_labels_its_columns_alone():
     own = pl.from_pandas(pd.DataFrame(W, TEXT, TEXT).loc[order, order])
     found = foreco.htsrec(base[order], "w", pl.from_pandas(C), W=own).recf
     assert_allclose(found[TEXT], foreco.htsrec(BASE, "w", MATRIX, W=W).recf)
+    unnamed = foreco.htsrec(pl.DataFrame(BASE), "ols", pl.DataFrame(MATRIX, orient="row")).recf
+    assert_allclose(unnamed, foreco.htsrec(BASE, "ols", MATRIX).recf)
     with pytest.warns(br.ReconciliationWarning, match="no names for some series"):
         foreco.htsrec(base.iloc[:, ::-1], "ols", pl.from_pandas(C))
 
