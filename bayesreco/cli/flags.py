@@ -73,12 +73,6 @@ def add_structure(parser: ArgumentParser, *, has_season: bool) -> Any:
     return group
 
 
-def add_columns(group: Any) -> None:
-    """Add the columns of a history."""
-    group.add_argument("--time", metavar="COLUMN", help="The periods; or several: Year,Month.")
-    group.add_argument("--value", metavar="COLUMN", help="The values of a long table.")
-
-
 def add_method(parser: ArgumentParser, *, several: bool = False) -> None:
     """Add the method, its options and the constraints."""
     add = parser.add_argument_group("reconciliation").add_argument
@@ -180,8 +174,11 @@ def add_forecast_output(parser: ArgumentParser) -> None:
     add("--plot-level", metavar="LEVEL", help="Draw the largest series of this level.")
 
 
-def add_table(parser: ArgumentParser, options: type) -> None:
-    """Add a flag for each field of a class of table options, with the help of its docstring."""
+def add_table(parser: ArgumentParser, options: type, main: Any = None) -> None:
+    """Add a flag for each field of a class of table options, with the help of its docstring.
+
+    The columns of the time and the value go to the group `main`, if one is given.
+    """
     group = parser.add_argument_group("reading tables (each is detected when not given)")
     text = "\n".join(cleandoc(each.__doc__ or "") for each in options.__mro__[:-1])
     entries = dict(re.findall(r"^(\w+)\n((?: {4}.*\n?)+)", text, re.MULTILINE))
@@ -196,5 +193,10 @@ def add_table(parser: ArgumentParser, options: type) -> None:
             kind = {"type": whole, "metavar": "N"}
         elif field.default == ():
             kind, about = {"action": "append", "metavar": "NAME"}, f"{about} May be repeated."
-        group.add_argument("--" + field.name.replace("_", "-"), help=about, **kind)
+        is_main = main is not None and field.name in ("time", "value")
+        if is_main:
+            kind = {"metavar": "COLUMN"}
+        (main if is_main else group).add_argument(
+            "--" + field.name.replace("_", "-"), help=about, **kind
+        )
     parser.set_defaults(table_fields=[field.name for field in fields(options)])

@@ -11,14 +11,13 @@ from bayesreco.core.labels import text_of
 from bayesreco.models.registry import METHODS
 from bayesreco.models.single_level.top_down import MiddleOut, TopDown
 from bayesreco.tables.columns import first_column
-from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import ReadOptions
 from bayesreco.tables.read import read_table
 
 
 def for_table(args: Namespace) -> dict[str, Any]:
     """Return the table options that were given."""
-    values = {name: getattr(args, name, None) for name in ("time", "value", *args.table_fields)}
+    values = {name: getattr(args, name) for name in args.table_fields}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -86,7 +85,8 @@ def _by_series(args: Namespace, flag: str, names: list[str]) -> list[dict[str, f
     """Read a `{series: number}` for each named column of a flag's file, without empty cells."""
     path = getattr(args, flag)
     options = ReadOptions(encoding=args.encoding, decimal=args.decimal)
-    frame = read_table(path, options.beside(path))
+    raw = read_table(path, options.beside(path))
+    frame = raw.frame
     series = first_column(frame, ("series", "unique id"))
     found: dict[str, Hashable] = {
         name: column for name in names if (column := first_column(frame, [name])) is not None
@@ -100,7 +100,7 @@ def _by_series(args: Namespace, flag: str, names: list[str]) -> list[dict[str, f
     if labels.duplicated().any():
         repeats = first_few(labels[labels.duplicated()].tolist())
         raise InputError(f"{path} repeats {repeats}. Keep one row for each series.")
-    columns = dict(zip(found, to_numbers(frame, list(found.values())).T, strict=True))
+    columns = dict(zip(found, raw.numbers(list(found.values())).T, strict=True))
     return [
         {s: x for s, x in zip(labels, columns.get(name, ()), strict=False) if not math.isnan(x)}
         for name in names

@@ -15,7 +15,7 @@ from bayesreco.cli import flags, streams
 from bayesreco.cli.flags import listed, number_or_text, whole
 from bayesreco.core.errors import InputError, did_you_mean
 from bayesreco.core.version import __version__
-from bayesreco.tables.options import ForecastOptions, HistoryOptions, ReadOptions
+from bayesreco.tables.options import HistoryOptions, ReadOptions, SeriesOptions
 
 _FORMATS = "CSV, TSV, gzip, Parquet or xlsx, long or wide; - is standard input."
 _LISTS = ("--intervals", "--methods", "--temporal")
@@ -123,17 +123,16 @@ def _demo(parser: ArgumentParser) -> None:
 def _history(parser: ArgumentParser) -> Any:
     parser.add_argument("file", metavar="FILE", help=f"The history: {_FORMATS}")
     group = flags.add_structure(parser, has_season=True)
-    flags.add_columns(group)
     group.add_argument("--horizon", type=whole, metavar="N", help="How many periods to forecast.")
     return group
 
 
 def _forecast(parser: ArgumentParser) -> None:
-    _history(parser)
+    main = _history(parser)
     flags.add_forecast_output(parser)
     flags.add_method(parser)
     flags.add_forecaster(parser)
-    flags.add_table(parser, HistoryOptions)
+    flags.add_table(parser, HistoryOptions, main)
 
 
 def _reconcile(parser: ArgumentParser) -> None:
@@ -151,11 +150,12 @@ def _reconcile(parser: ArgumentParser) -> None:
     add("--samples", metavar="FILE", help="Joint draws of the base forecasts, with a column draw.")
     flags.add_forecast_output(parser)
     flags.add_method(parser)
-    flags.add_table(parser, ForecastOptions)
+    flags.add_table(parser, SeriesOptions)
 
 
 def _backtest(parser: ArgumentParser) -> None:
-    add = _history(parser).add_argument
+    main = _history(parser)
+    add = main.add_argument
     add(
         "--origins",
         type=listed,
@@ -180,7 +180,7 @@ def _backtest(parser: ArgumentParser) -> None:
     group.add_argument("--forecasts", metavar="FILE", help="Write every forecast that was scored.")
     flags.add_method(parser, several=True)
     flags.add_forecaster(parser)
-    flags.add_table(parser, HistoryOptions)
+    flags.add_table(parser, HistoryOptions, main)
 
 
 def _compare(parser: ArgumentParser) -> None:

@@ -166,7 +166,7 @@ def _wants_joint(joint: Any, structure: Hierarchy, rows: int) -> tuple[bool, lis
     shape = (scoring.JOINT_DRAWS, rows, size)
     check_size("The draws for the joint scores", shape, "Set joint=False.")
     note = f"The log score was left out, as there are more than {scoring.DENSITY_SERIES:,} series."
-    return True, [note] * (size > scoring.DENSITY_SERIES)
+    return True, [note] if size > scoring.DENSITY_SERIES else []
 
 
 def _try_methods(
@@ -195,7 +195,8 @@ def _report(trials: Sequence[Trial], scorer: scoring.Scorer) -> list[str]:
                 f"{method} {'failed' if failed else 'has fallbacks'} at {len(troubled):,} of "
                 f"{len(trials):,} origins. At {troubled[0].origin.label}: {first}"
             )
-            failures += notes[-1:] * bool(failed)
+        if failed:
+            failures.append(notes[-1])
     if not working:
         raise InputError(" ".join(failures))
     for message in failures:

@@ -4,19 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bayesreco.core.arguments import as_list
-from bayesreco.core.arrays import is_frame
 from bayesreco.core.errors import InputError, check_choice
-from bayesreco.core.limits import MAX_DRAWS, check_count
-from bayesreco.models.inputs import read_constraints
+from bayesreco.models.inputs import check_options, kept_series, read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
 from bayesreco.pipeline.base_forecasts import Prepared
 from bayesreco.pipeline.forecast import reconcile_prepared
 from bayesreco.results import Forecast
-from bayesreco.tables.align import bounds_by_label
+from bayesreco.tables.forecasts.align import bounds_at, keep_bounds
+from bayesreco.tables.forecasts.predictions import bound_arrays
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.update import SOLVERS
 
 BASE = "base"
 
@@ -28,37 +28,34 @@ class Method:
     model: str | Model
     options: dict[str, Any]
 
+    @classmethod
+    def read(
+        cls, model: str | Model, given: dict[str, Any], structure: Hierarchy, rows: int
+    ) -> "Method":
+        """Refuse what can be refused without base forecasts, and copy what could change."""
+        check_options(given["solver"], given["duplicates"], given["draws"])
+        if model != "auto":
+            get_model(model).uses(structure, True)
+        bounds = keep_bounds(given["bounds"], structure)
+        fixed = None if given["fixed"] is None else kept_series(given["fixed"], structure)
+        # A table is checked at each origin, for its periods.
+        undated = bound_arrays(bounds, lambda cells: np.full((1, len(structure)), np.nan))
+        read_constraints(structure, rows, given["nonnegative"], undated, fixed, given["settings"])
+        settings = given["settings"] and dict(given["settings"])
+        return cls(model, given | {"bounds": bounds, "fixed": fixed, "settings": settings})
+
     def forecast(self, prepared: Prepared, seed: int) -> Forecast:
         """Reconcile one origin's base forecasts."""
-        future = prepared.labels.timeline
-        assert future is not None
-        bounds = bounds_by_label(self.options["bounds"], prepared.hierarchy, future)
-        return reconcile_prepared(
-            prepared, self.model, seed=seed, **self.options | {"bounds": bounds}
-        )
-
-    def check(self, structure: Hierarchy, rows: int) -> None:
-        """Refuse what can be refused without base forecasts."""
-        options = self.options
-        check_choice("solver", options["solver"], SOLVERS)
-        check_choice("duplicates", options["duplicates"], ("once", "both"))
-        if options["draws"] is not None:
-            check_count("draws", options["draws"], MAX_DRAWS)
-        if self.model != "auto":
-            get_model(self.model).uses(structure, True)
-        bounds = options["bounds"]
-        if isinstance(bounds, tuple | list):  # a frame is read at each origin, for its periods
-            bounds = [None if is_frame(side) else side for side in bounds]
-        nonnegative, fixed, settings = (options[n] for n in ("nonnegative", "fixed", "settings"))
-        read_constraints(structure, rows, nonnegative, bounds, fixed, settings)
+        options = self.options | {"bounds": bounds_at(self.options["bounds"], prepared.labels)}
+        return reconcile_prepared(prepared, self.model, seed=seed, **options)
 
 
 def usual_methods(structure: Hierarchy, *, residuals: bool, sd: bool) -> list[str]:
     """Return a few methods, from the simplest up, that need no more than there is."""
     methods = ["bottom_up", "ols", "wls_struct"] if structure.natural_bottom else ["ols"]
-    return (
-        methods + ["wlsv" if structure.orders else "mint_shrink"] * residuals + ["bayes_diag"] * sd
-    )
+    if residuals:
+        methods.append("wlsv" if structure.orders else "mint_shrink")
+    return [*methods, "bayes_diag"] if sd else methods
 
 
 def read_methods(
@@ -79,8 +76,7 @@ def read_methods(
                 "methods={'first': ..., 'second': ...}."
             )
         try:
-            chosen[label] = _read_entry(label, entry, shared)
-            chosen[label].check(structure, rows)
+            chosen[label] = Method.read(*_read_entry(label, entry, shared), structure, rows)
         except InputError as error:
             raise InputError(f"In methods, {label!r}: {error}") from None
     return chosen
@@ -95,10 +91,10 @@ def _label(entry: Any) -> str:
     return entry if isinstance(entry, str) else get_model(entry).name
 
 
-def _read_entry(label: str, entry: Any, shared: dict[str, Any]) -> Method:
+def _read_entry(label: str, entry: Any, shared: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     if not isinstance(entry, Mapping):
-        return Method(entry, shared)
+        return entry, shared
     for name in entry:
         check_choice("an option", name, ("method", *shared))
     options = {**shared, **entry}
-    return Method(options.pop("method", label), options)
+    return options.pop("method", label), options

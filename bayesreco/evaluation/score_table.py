@@ -26,7 +26,7 @@ def read_scores(
     table: Any, score: str, level: str | None, horizon: Any, per: list[str], by: list[str]
 ) -> pd.DataFrame:
     """Return `method`, the keys, `_score`, `_weight`, and `_cell`, which pairs methods' rows."""
-    frame = open_table(table)[0]
+    frame = open_table(table).frame
     if not per or set(per) & {"method", *by} or "method" in by:
         raise InputError(
             "per must name at least one column, such as 'origin', and by must name others; "

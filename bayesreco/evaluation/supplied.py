@@ -1,6 +1,7 @@
 """A user's own base forecasts, by cutoff."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -11,14 +12,18 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.evaluation.origins import Origin, find_ends, listed_ends
-from bayesreco.models.inputs import read_past, read_rows, read_sd
+from bayesreco.models.inputs import read_rows, read_sd
 from bayesreco.pipeline.base_forecasts import Prepared, assemble
 from bayesreco.structure.cycles import cycle_length
-from bayesreco.tables import cutoffs
+from bayesreco.tables import door
+from bayesreco.tables.forecasts import cutoffs
+from bayesreco.tables.forecasts.align import past_before
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.options import ForecastOptions, option
+from bayesreco.tables.labels import Labels
+from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.sources import is_table
 from bayesreco.tables.timeline import Timeline
+from bayesreco.tables.times.periods import Periods, read_periods
 
 _SHARED_WITH_HISTORY = ("day_first", "decimal", "split", "total_label")
 _Given = tuple[int, Any, Any, Any]  # the periods up to a cutoff; its base, sd and residuals
@@ -50,14 +55,15 @@ class Supplied:
     ) -> "Supplied":
         """Read `given`: base, sd and residuals. `table` is how the history was read."""
         notes: list[str] = []
-        if is_table(given["base"]):
+        base = given["base"]
+        if is_table(base) or door.holds_columns(base) or hasattr(base, "dims"):
             shared = {name: table[name] for name in _SHARED_WITH_HISTORY if name in table}
-            options = ForecastOptions(value=model, **shared)
+            options = SeriesOptions(value=model, **shared)
             found = _from_tables(timeline, structure, given, options, notes)
         elif model is not None:
             raise InputError("model names a column of base, which is not a table. Leave it out.")
         else:
-            found = _from_dicts(timeline, given)
+            found = _from_dicts(timeline, structure, given)
         by_end = {end: _checked(timeline, structure, end, *parts) for end, *parts in found}
         return cls(timeline, structure, by_end, notes)
 
@@ -96,7 +102,9 @@ class Supplied:
         return assemble(origin.past, self.structure, origin.horizon, base[rows], sd, residuals, {})
 
 
-def _from_dicts(timeline: Timeline, given: dict[str, Any]) -> Iterator[_Given]:
+def _from_dicts(
+    timeline: Timeline, structure: Hierarchy, given: dict[str, Any]
+) -> Iterator[_Given]:
     by_end: dict[str, dict[int, Any]] = {}
     for argument, value in given.items():
         if value is None:
@@ -111,63 +119,91 @@ def _from_dicts(timeline: Timeline, given: dict[str, Any]) -> Iterator[_Given]:
         if absent := [timeline[end - 1] for end in by_end["base"] if end not in ends]:
             raise InputError(f"{argument} lacks the cutoffs {first_few(absent)}, which base has.")
     for end, base in by_end["base"].items():
-        yield end, base, by_end.get("sd", {}).get(end), by_end.get("residuals", {}).get(end)
+        sd, residuals = (by_end.get(name, {}).get(end) for name in ("sd", "residuals"))
+        with _at_cutoff(timeline, end):
+            base, sd, samples, _, labels = door.read_forecasts(structure, base, sd, None, None)
+            if labels and labels.cutoff is not None:
+                own = read_periods(labels.cutoff.to_series(), None)[1]
+                if _end_of(own, timeline) != end:
+                    raise InputError(f"its table has the cutoff {own.texts[0]}. Correct one.")
+            residuals = door.admit("residuals", residuals, structure)
+            if is_table(residuals):
+                residuals = past_before("residuals", residuals, structure, timeline[:end])
+        if labels is not None:
+            _check_forecasts(samples, labels, timeline[:end], structure)
+        yield end, base, sd, residuals
+
+
+@contextmanager
+def _at_cutoff(timeline: Timeline, end: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"At the cutoff {timeline[end - 1]}: {error}") from None
 
 
 def _from_tables(
     timeline: Timeline,
     structure: Hierarchy,
     given: dict[str, Any],
-    options: ForecastOptions,
+    options: SeriesOptions,
     notes: list[str],
 ) -> Iterator[_Given]:
     models: dict[Any, None] = {}
-    for each in cutoffs.split_by_cutoff(hierarchy=structure, options=options, **given):
+    admitted = {name: door.admit(name, value, structure) for name, value in given.items()}
+    for each in cutoffs.split_by_cutoff(hierarchy=structure, options=options, **admitted):
         models[each.labels.model] = None
         if len(models) > 1:
             raise InputError(
                 f"base holds several models' forecasts, such as {first_few(models)}. Name the one "
                 f"to use with {option('model')}."
             )
-        if each.samples is not None:
-            raise InputError("base holds draws, which a backtest does not take. Pass means and sd.")
         notes += [note for note in each.labels.notes if note not in notes]
-        yield _end_of(each, timeline, structure), each.base, each.sd, each.residuals
+        end = _end_of(each.cutoff, timeline)
+        _check_forecasts(each.samples, each.labels, timeline[:end], structure)
+        yield end, each.base, each.sd, each.residuals
 
 
-def _end_of(each: cutoffs.Origin, timeline: Timeline, structure: Hierarchy) -> int:
-    """Place a cutoff in the history, and check that its forecasts are of what follows it."""
-    if each.cutoff is None:
+def _end_of(cutoff: Periods | None, timeline: Timeline) -> int:
+    """Place a cutoff in the history."""
+    if cutoff is None:
         raise InputError("base needs a column 'cutoff': the last period that each forecast knew.")
-    end, periods = int(each.cutoff.on(timeline)[0]) + 1, each.labels.periods
+    end = int(cutoff.on(timeline)[0]) + 1
     if not 0 < end <= len(timeline):
         raise InputError(
-            f"base has the cutoff {each.cutoff.texts[0]}, outside the history, {timeline[0]} to "
+            f"base has the cutoff {cutoff.texts[0]}, outside the history, {timeline[0]} to "
             f"{timeline[-1]}. Drop its rows, or add history."
         )
-    if periods and periods.stated and len(periods) == len(each.base) * cycle_length(structure):
-        steps = np.arange(len(periods))
-        counted = periods.texts == [str(step + 1) for step in steps]
-        if not counted and not np.array_equal(periods.on(timeline), end + steps):
-            raise InputError(
-                f"The forecasts of the cutoff {each.cutoff.texts[0]} must be of the periods right "
-                f"after it, with none skipped; they are of {first_few(periods.texts)}."
-            )
     return end
+
+
+def _check_forecasts(samples: Any, labels: Labels, known: Timeline, structure: Hierarchy) -> None:
+    """Refuse draws, and forecasts of other periods than those right after the `known` ones."""
+    if samples is not None:
+        raise InputError("base holds draws, which a backtest does not take. Pass means and sd.")
+    periods = labels.periods
+    if periods is None or periods.counts_steps:
+        return
+    # A row that holds a whole cycle may be named by any of its periods.
+    span = 1 if labels.time is None else cycle_length(structure)
+    if not np.array_equal((periods.on(known) - len(known)) // span, np.arange(len(periods))):
+        raise InputError(
+            f"The forecasts of the cutoff {known[-1]} must be of the periods right after it, with "
+            f"none skipped; they are of {first_few(periods.texts)}."
+        )
 
 
 def _checked(
     timeline: Timeline, structure: Hierarchy, end: int, base: Any, sd: Any, residuals: Any
 ) -> _Arrays:
-    known = end // cycle_length(structure)
-    try:
-        if is_table(base) or is_table(sd):
-            raise InputError("a dict holds arrays or dicts. Join frames, with a column 'cutoff'.")
+    known, partial = divmod(end, cycle_length(structure))
+    with _at_cutoff(timeline, end):
         base = read_rows("base", base, structure, None, copy=True)
         sd = None if sd is None else read_sd(sd, structure, None, len(base))
-        residuals = read_past("residuals", residuals, structure, None)
-    except InputError as error:
-        raise InputError(f"At the cutoff {timeline[end - 1]}: {error}") from None
+        if residuals is not None:
+            residuals = read_rows("residuals", residuals, structure, None)
+    if residuals is not None and partial and np.isnan(residuals[0]).any():
+        known += 1  # the first cycle began before the history
     if residuals is not None and len(residuals) > known:
         raise InputError(
             f"residuals has {len(residuals):,} rows at the cutoff {timeline[end - 1]}, but the "

@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, Seed, is_frame, make_rng, read_only
-from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.arrays import Floats, Ints, Seed, make_rng, read_only
+from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
+from bayesreco.distributions import Gaussian
 from bayesreco.models import inputs
 from bayesreco.models.linear import LinearReconciler
-from bayesreco.models.model import Model
-from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
 from bayesreco.models.repeats import Repeats, merge_request
 from bayesreco.results import Forecast
 from bayesreco.results.forecast import check_step
+from bayesreco.tables import door
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.update import SOLVERS
 from bayesreco.update.horizons import at_step
+
+if TYPE_CHECKING:
+    from bayesreco.models.model import Model
+    from bayesreco.tables.labels import Labels
 
 Merged = tuple[Reconciler, Ints | None, Ints | None]  # with the kept series and the source columns
 
@@ -28,27 +32,28 @@ class Fitted:
 
     def __init__(
         self,
-        model: Model,
+        model: "Model",
         hierarchy: Hierarchy,
         residuals: Any,
         history: Any,
         solver: str,
         duplicates: str,
+        spare_history: bool = False,
     ) -> None:
         inputs.check_hierarchy(hierarchy)
-        check_choice("solver", solver, SOLVERS)
-        check_choice("duplicates", duplicates, ("once", "both"))
-        self.model, self.hierarchy = model, hierarchy
+        inputs.check_options(solver, duplicates)
+        self.model, self.hierarchy, self._duplicates = model, hierarchy, duplicates
         self._used = model.uses(hierarchy, history is not None)
         some = model.residual_series(hierarchy)
-        self._training = Training(
-            hierarchy,
-            inputs.read_past(
-                "residuals", residuals, hierarchy, self._used if some is None else some
-            ),
-            inputs.read_past("history", history, hierarchy, hierarchy.bottom),
-            solver,
+        self._past = (
+            _read_past("residuals", residuals, hierarchy, self._used if some is None else some),
+            _read_past("history", history, hierarchy, hierarchy.bottom),
         )
+        self._training = Training(hierarchy, self._past[0].rows, self._past[1].rows, solver)
+        is_idle = history is not None and not (model.reads_history or spare_history)
+        self._unused = ["history"] if is_idle else []
+        if duplicates == "both" and not model.pools_evidence:
+            self._unused.append("duplicates")
         pairs = Repeats.of(hierarchy) if duplicates == "once" and model.pools_evidence else None
         if pairs is not None:
             alike = model.same_errors(hierarchy, pairs.parents.ravel(), pairs.children.ravel())
@@ -59,11 +64,13 @@ class Fitted:
     def warm_up(self) -> "Fitted":
         """Do the shared work now, and let go of the user's arrays."""
         self._reconciler(self._expected_repeats())[0].warm_up()
+        refits = self._repeats or self.model.is_dated or any(past.dated for past in self._past)
         residuals, history = (
-            None if array is None or self._repeats is None else array.copy()
-            for array in (self._training.residuals, self._training.history)
+            replace(past, rows=past.rows.copy() if refits and past.rows is not None else None)
+            for past in self._past
         )
-        self._training = replace(self._training, residuals=residuals, history=history)
+        self._past = residuals, history
+        self._training = replace(self._training, residuals=residuals.rows, history=history.rows)
         return self
 
     def predict(
@@ -80,7 +87,37 @@ class Fitted:
         seed: Seed = None,
     ) -> Forecast:
         """Reconcile base forecasts, a row per horizon. See `reconcile` for the arguments."""
-        request, given, labels, bounds = self._read(base, sd, samples, bounds)
+        options = {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
+        marginals, base = numbers_of(self.model, base, self.hierarchy)
+        arrays = door.read_forecasts(self.hierarchy, base, sd, samples, bounds)
+        return self._at(arrays[-1])._predict(*arrays, marginals, **options, draws=draws, seed=seed)
+
+    def _at(self, labels: "Labels | None") -> "Fitted":
+        """Fit again if the forecast's dates pick other rows of a dated past or option."""
+        if labels is None:
+            return self
+        model, rows = self.model.at(self.hierarchy, labels), [p.before(labels) for p in self._past]
+        if model is self.model and all(a is b.rows for a, b in zip(rows, self._past, strict=True)):
+            return self
+        options = self._training.solver, self._duplicates, "history" not in self._unused
+        return Fitted(model, self.hierarchy, rows[0], rows[1], *options)
+
+    def _predict(
+        self,
+        base: Any,
+        sd: Any,
+        samples: Any,
+        bounds: Any,
+        labels: "Labels | None",
+        marginals: Marginals | None,
+        *,
+        nonnegative: Any,
+        fixed: Any,
+        settings: Any,
+        draws: int | None,
+        seed: Seed,
+    ) -> Forecast:
+        request, given = self._request(base, sd, samples, marginals)
         constraints = inputs.read_constraints(
             self.hierarchy, len(given), nonnegative, bounds, fixed, settings
         )
@@ -97,6 +134,14 @@ class Fitted:
                 self.hierarchy.named(np.sort(repeats.parents, None))
             )
         distribution = reconciler.predict(request)
+        unused = [
+            *self._unused,
+            *(["draws"] if draws and isinstance(distribution, Gaussian) else []),
+        ]
+        diagnostics["notes"] = (
+            *(labels.notes if labels else ()),
+            *(f"{name} was given, but {self.model.name} does not use it here." for name in unused),
+        )
         rng = None if seed is None else make_rng(seed)
         return Forecast(
             self.hierarchy, read_only(given), distribution, source, diagnostics, labels, rng
@@ -109,13 +154,18 @@ class Fitted:
         """
         size = self.hierarchy.n_series
         check_size("The projection matrix", (size, size), "Call predict on the rows you need.")
+        marginals, base = numbers_of(self.model, base, self.hierarchy)
+        base, sd, _, _, labels = door.read_forecasts(self.hierarchy, base, sd, None, None)
+        return self._at(labels)._projection(base, sd, marginals, step)
+
+    def _projection(self, base: Any, sd: Any, marginals: Marginals | None, step: int) -> Floats:
+        size, repeats = self.hierarchy.n_series, self._repeats
         if base is None:
-            rows = None if sd is None else np.ndim(sd) == 2 and len(sd)
-            zeros = np.zeros((rows or 1, size))
-            request = replace(self._read(zeros, sd, None, None)[0], has_base=False)
+            zeros = np.zeros((len(sd) if np.ndim(sd) == 2 else 1, size))
+            request = replace(self._request(zeros, sd, None, None)[0], has_base=False)
             repeats = self._expected_repeats()
         else:
-            request, repeats = self._read(base, sd, None, None)[0], self._repeats
+            request = self._request(base, sd, None, marginals)[0]
         reconciler, kept, source = self._reconciler(repeats and repeats.alike_in(request))
         if not isinstance(reconciler, LinearReconciler):
             raise InputError(f"{self.model.name} is not a linear map, so it has no such matrix.")
@@ -154,25 +204,15 @@ class Fitted:
             self._reconcilers[key] = self.model.prepare(training), kept, source
         return self._reconcilers[key]
 
-    def _read(
-        self, base: Any, sd: Any, samples: Any, bounds: Any
-    ) -> tuple[Request, Floats, Any, Any]:
-        """Return the request, the base forecasts as given, their labels, and unlabelled bounds."""
-        hierarchy, used, labels = self.hierarchy, self._used, None
-        marginals = self.model.read_marginals(base, hierarchy)
-        if marginals is not None:
-            base = marginals.mean
-        sides = bounds if isinstance(bounds, tuple | list) else ()
-        if any(map(is_frame, (base, sd, samples, *sides))):
-            from bayesreco.tables.align import forecasts_by_label
-
-            base, sd, samples, bounds, labels = forecasts_by_label(
-                hierarchy, base, sd, samples, bounds
-            )
+    def _request(
+        self, base: Any, sd: Any, samples: Any, marginals: Marginals | None
+    ) -> tuple[Request, Floats]:
+        """Return the request, and the base forecasts as given."""
+        hierarchy, used = self.hierarchy, self._used
         if samples is not None:
             samples = inputs.read_samples(samples, hierarchy, used)
             base = samples.mean(axis=0) if base is None else base
-        given = inputs.read_base(base, hierarchy, used, self.model.name)
+        given = inputs.read_base(base, hierarchy, used)
         missing = None
         if sd is not None:
             sd, missing = inputs.read_complete_sd(sd, hierarchy, used, len(given))
@@ -187,7 +227,7 @@ class Fitted:
             if sd is None:
                 sd = inputs.complete("sd", samples.std(axis=0, ddof=1), hierarchy, None)
         values = given if marginals else inputs.complete("base", given, hierarchy, optional)
-        return Request(values, sd, missing, samples, marginals), given, labels, bounds
+        return Request(values, sd, missing, samples, marginals), given
 
     def _keep_fixed_forecasts(self, request: Request, given: Floats) -> Request:
         """A fixed series needs its forecast, even where the method would not have used it."""
@@ -198,3 +238,21 @@ class Fitted:
         values = inputs.complete("The fixed base forecast", given, self.hierarchy, ~fixed)
         missing = None if request.missing is None else request.missing & ~fixed
         return replace(request, base=np.where(fixed, values, request.base), missing=missing)
+
+
+def numbers_of(model: "Model", base: Any, hierarchy: Hierarchy) -> tuple[Marginals | None, Any]:
+    """Return the distributions in `base` and their means, or else None and `base`."""
+    marginals = model.read_marginals(base, hierarchy)
+    if marginals is None and inputs.holds_distributions(base):
+        raise InputError(
+            f"base holds distributions, and {model.name} takes numbers. Use method='conditioning' "
+            "or 'pymc', or pass their means as base and their standard deviations as sd."
+        )
+    return marginals, base if marginals is None else marginals.mean
+
+
+def _read_past(argument: str, value: Any, hierarchy: Hierarchy, used: Ints | None) -> door.Past:
+    past = door.Past.read(argument, value, hierarchy)
+    if value is None:
+        return past
+    return replace(past, rows=inputs.read_rows(argument, past.rows, hierarchy, used))

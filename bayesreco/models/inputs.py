@@ -1,4 +1,4 @@
-"""Turn what users pass into checked arrays whose columns follow `hierarchy.names`."""
+"""Check the shapes and values of arrays that have come through `tables.door`."""
 
 import reprlib
 from collections.abc import Mapping
@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayesreco.constrained.constraints import EXACT_SOLVERS, HEURISTICS, Constraints
-from bayesreco.core.arrays import Bools, Floats, Ints, all_finite, as_floats, extremes, is_frame
+from bayesreco.core.arrays import Bools, Floats, Ints, all_finite, as_floats, extremes
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.limits import MAX_DRAWS, MAX_HORIZON, check_count
 from bayesreco.structure import Structure
+from bayesreco.update import SOLVERS
 
 
 def check_hierarchy(hierarchy: object) -> None:
@@ -25,12 +26,10 @@ def check_hierarchy(hierarchy: object) -> None:
 def read_rows(
     argument: str, value: Any, hierarchy: Structure, used: Ints | None, *, copy: bool = False
 ) -> Floats:
-    """Read an array or a `{name: values}` mapping as rows. Absent series become NaN.
+    """Read an array as rows. Absent series become NaN.
 
     An array may hold the `used` series alone. One dimension is one row, or the single used series.
     """
-    if isinstance(value, Mapping):
-        return _from_mapping(argument, value, hierarchy, np.nan)
     array = as_floats(argument, value, copy=copy)
     size = hierarchy.n_series
     if array.ndim < 2:
@@ -55,56 +54,22 @@ def _widen(array: Floats, size: int, used: Ints | None) -> Floats:
     return wide
 
 
-def _from_mapping(
-    argument: str, values: Mapping[Any, Any], hierarchy: Structure, absent: float
-) -> Floats:
-    positions = hierarchy.positions([str(name) for name in values], argument=argument)
-    columns = [as_floats(f"{argument}[{name!r}]", column) for name, column in values.items()]
-    shapes = {column.shape for column in columns} - {()}
-    if len(shapes) > 1 or any(len(shape) > 1 or shape == (0,) for shape in shapes):
-        raise InputError(
-            f"The values of {argument} must be numbers, or lists of one length; got the shapes "
-            f"{first_few(sorted(shapes))}. Pad with NaN where a series has no value."
-        )
-    out = np.full((shapes.pop()[0] if shapes else 1, hierarchy.n_series), absent)
-    for position, column in zip(positions, columns, strict=True):
-        out[:, position] = column
-    return out
-
-
-def read_base(value: Any, hierarchy: Structure, used: Ints | None, method: str) -> Floats:
-    """Read a copy of base forecasts that are numbers."""
-    try:
-        base = read_rows("base", value, hierarchy, used, copy=True)
-    except InputError:
-        if not holds_distributions(value):
-            raise
-        raise InputError(
-            f"base holds distributions, and {method} takes numbers. Use method='conditioning' or "
-            "'pymc', or pass their means as base and their standard deviations as sd."
-        ) from None
-    check_horizon(base)
-    return base
-
-
 def holds_distributions(base: Any) -> bool:
     """Look for a frozen SciPy distribution, or the like, in lists and dicts."""
     if isinstance(base, Mapping):
         return any(map(holds_distributions, base.values()))
     if isinstance(base, list | tuple):
-        return any(holds_distributions(item) for item in base if not isinstance(item, float | int))
-    return hasattr(base, "cdf")
+        kinds = set(map(type, base))  # a million numbers are passed over at once
+        return not kinds <= {float, int} and any(map(holds_distributions, base))
+    return hasattr(type(base), "cdf")  # a frame may have a column of that name
 
 
-def read_past(argument: str, value: Any, hierarchy: Structure, used: Ints | None) -> Floats | None:
-    """Read residuals or history, in which NaN is a missing value."""
-    if value is None:
-        return None
-    if is_frame(value):
-        from bayesreco.tables.align import past_by_label
-
-        value = past_by_label(argument, value, hierarchy)
-    return read_rows(argument, value, hierarchy, used)
+def check_options(solver: object, duplicates: object, draws: object = None) -> None:
+    """Refuse a wrong value of the options that every method takes."""
+    check_choice("solver", solver, SOLVERS)
+    check_choice("duplicates", duplicates, ("once", "both"))
+    if draws is not None:
+        check_count("draws", draws, MAX_DRAWS)
 
 
 def read_sd(value: Any, hierarchy: Structure, used: Ints | None, horizon: int) -> Floats:
@@ -160,17 +125,7 @@ def _check_rows(argument: str, rows: Floats, horizon: int) -> None:
 
 
 def read_samples(value: Any, hierarchy: Structure, used: Ints | None) -> Floats:
-    """Read joint draws: (draws, horizons, series), (draws, series), or each series' by name."""
-    if isinstance(value, Mapping):
-        columns = {name: as_floats(f"samples[{name!r}]", each) for name, each in value.items()}
-        shapes = {each.shape for each in columns.values()}
-        if len(shapes) != 1:
-            raise InputError(
-                "The values of samples must share one shape, (draws,) or (draws, horizons); "
-                f"got {first_few(sorted(shapes))}."
-            )
-        flat = {name: each.ravel() for name, each in columns.items()}
-        value = _from_mapping("samples", flat, hierarchy, np.nan).reshape(*shapes.pop(), -1)
+    """Read joint draws: (draws, horizons, series) or (draws, series)."""
     samples = as_floats("samples", value, copy=True)
     if samples.ndim in (2, 3) and samples.size:
         samples = _widen(samples[:, None] if samples.ndim == 2 else samples, len(hierarchy), used)
@@ -183,10 +138,11 @@ def read_samples(value: Any, hierarchy: Structure, used: Ints | None) -> Floats:
     return samples
 
 
-def check_horizon(base: Floats) -> None:
-    """Refuse more rows of base forecasts than the limit."""
-    if len(base) > MAX_HORIZON:
-        check_count("The number of rows of base", len(base), MAX_HORIZON)
+def read_base(value: Any, hierarchy: Structure, used: Ints | None) -> Floats:
+    """Read a copy of base forecasts."""
+    base = read_rows("base", value, hierarchy, used, copy=True)
+    check_count("The number of rows of base", len(base), MAX_HORIZON)
+    return base
 
 
 def complete(argument: str, values: Floats, hierarchy: Structure, optional: Bools | None) -> Floats:
@@ -218,11 +174,6 @@ def read_constraints(
         raise InputError(f"settings must be a dict; got {type(settings).__name__}.")
     if not nonnegative and bounds is None and fixed is None and not settings:
         return None
-    if isinstance(fixed, Mapping):
-        raise InputError(
-            "fixed lists the series that keep their base forecast, and takes no values. Put the "
-            f"values in base, and pass the names alone: {first_few(fixed)}."
-        )
     if isinstance(bounds, np.ndarray) and bounds.ndim and bounds.shape != (2, 2):
         bounds = list(bounds)  # a square one could as well have a row per series
     if bounds is not None and not (isinstance(bounds, tuple | list) and len(bounds) == 2):
@@ -235,7 +186,7 @@ def read_constraints(
         bool(nonnegative),
         _read_bound("The lower bound", lower, hierarchy, horizon, -np.inf),
         _read_bound("The upper bound", upper, hierarchy, horizon, np.inf),
-        np.unique(hierarchy.positions([] if fixed is None else fixed, argument="fixed")),
+        _read_fixed(fixed, hierarchy),
         nonnegative if isinstance(nonnegative, str) else None,
         dict(settings or {}),
     )
@@ -246,14 +197,31 @@ def read_constraints(
     return constraints if constraints.has_inequalities or len(constraints.fixed) else None
 
 
+def _read_fixed(fixed: Any, hierarchy: Structure) -> Ints:
+    if fixed is None:
+        return np.empty(0, dtype=np.int64)
+    # A Series of numbers that is labelled by series holds their values, and no positions.
+    labels = getattr(fixed, "index", None) if getattr(fixed, "ndim", 0) == 1 else None
+    has_values = labels is not None and labels.dtype.kind == "O" and fixed.dtype.kind in "iuf"
+    if isinstance(fixed, Mapping) or has_values:
+        raise InputError(
+            "fixed lists the series that keep their base forecast, and takes no values. Put the "
+            f"values in base, and pass the names alone: {first_few(fixed.keys())}."
+        )
+    return np.unique(hierarchy.positions(fixed, argument="fixed"))
+
+
+def kept_series(fixed: Any, hierarchy: Structure) -> list[str]:
+    """Return `fixed` as names, to be used later or many times."""
+    return hierarchy.named(_read_fixed(fixed, hierarchy))
+
+
 def _read_bound(
     argument: str, value: Any, hierarchy: Structure, horizon: int, loose: float
 ) -> Floats | None:
     if value is None:
         return None
-    if isinstance(value, Mapping):
-        rows = _from_mapping(argument, value, hierarchy, loose)
-    elif _is_number(value):
+    if _is_number(value):
         rows = np.full((1, hierarchy.n_series), as_floats(argument, value))
     else:
         rows = read_rows(argument, value, hierarchy, None, copy=True)

@@ -1,4 +1,4 @@
-"""What a reconciler must give, and what it gets. Checks and labels are `Fitted`'s job."""
+"""A reconciliation method. Checks and labels are `Fitted`'s job, so it sees only arrays."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Ints
+from bayesreco.models.fitted import Fitted
 from bayesreco.models.reconciler import Marginals, Reconciler, Training
 from bayesreco.structure import Structure
 from bayesreco.tables.hierarchy import Hierarchy
 
 if TYPE_CHECKING:
-    from bayesreco.models.fitted import Fitted
+    from bayesreco.tables.labels import Labels
 
 
 class Model(ABC):
@@ -33,15 +34,27 @@ class Model(ABC):
         history: Any = None,
         solver: str = "auto",
         duplicates: str = "once",
-    ) -> "Fitted":
+    ) -> Fitted:
         """Estimate and factorise once, to predict many times. See `reconcile` for the arguments."""
-        from bayesreco.models.fitted import Fitted
-
         return Fitted(self, hierarchy, residuals, history, solver, duplicates).warm_up()
 
     @abstractmethod
     def prepare(self, training: Training) -> Reconciler:
         """Fit to checked arrays."""
+
+    @property
+    def reads_history(self) -> bool:
+        """Whether a history, if one is given, has a part in the result."""
+        return False
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether an option may have dates, for `at` to match with a forecast's."""
+        return False
+
+    def at(self, hierarchy: Structure, labels: "Labels") -> "Model":
+        """Return the model whose dated options have a row for each of a forecast's horizons."""
+        return self
 
     def uses(self, hierarchy: Structure, has_history: bool) -> Ints | None:
         """Return the series whose base forecasts are needed, if not all are."""

@@ -65,12 +65,15 @@ def _named(method: str) -> Model:
 
 def choose(
     hierarchy: Structure, *, distributions: bool, residuals: bool, sd: bool
-) -> tuple[str, str]:
-    """Return the method that makes most of what was passed, and why."""
+) -> tuple[str, tuple[str]]:
+    """Return the method that makes most of what was passed, and a note that says why."""
     if distributions:
-        return "conditioning", "the base forecasts are distributions"
-    if residuals:
-        return "wlsv" if hierarchy.orders else "mint_shrink", "residuals were given"
-    if sd:
-        return "bayes_diag", "there is a spread but no residuals"
-    return "wls_struct" if hierarchy.natural_bottom else "ols", "nothing is known of the errors"
+        method, why = "conditioning", "the base forecasts are distributions"
+    elif residuals:
+        method, why = "wlsv" if hierarchy.orders else "mint_shrink", "residuals were given"
+    elif sd:
+        method, why = "bayes_diag", "there is a spread but no residuals"
+    else:
+        method = "wls_struct" if hierarchy.natural_bottom else "ols"
+        why = "nothing is known of the errors"
+    return method, (f"method='auto' picked {method}, because {why}.",)

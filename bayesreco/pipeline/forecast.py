@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 
 from bayesreco.core.arrays import Seed, make_rng
-from bayesreco.core.errors import check_choice
-from bayesreco.core.limits import MAX_DRAWS, MAX_HORIZON, check_count
+from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.forecasters import Forecaster, get_forecaster
-from bayesreco.models.inputs import read_constraints
+from bayesreco.models.inputs import check_options, kept_series, read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
 from bayesreco.pipeline.auto import Calibrated, calibrate_orders
 from bayesreco.pipeline.base_forecasts import Orders, Prepared, prepare, split_orders, structure_for
-from bayesreco.pipeline.reconcile import reconcile
+from bayesreco.pipeline.reconcile import reconcile_arrays
 from bayesreco.results import Forecast
 from bayesreco.structure.cycles import cycle_length
-from bayesreco.tables.align import bounds_by_label
+from bayesreco.tables.forecasts.align import bounds_at, keep_bounds
 from bayesreco.tables.history import load_history
+from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import HistoryOptions
-from bayesreco.update import SOLVERS
 
 
 def forecast(
@@ -80,13 +79,10 @@ def forecast(
     # Whatever can be refused is refused before the base models, which take the time.
     horizon = check_count("horizon", horizon, MAX_HORIZON)
     model = get_forecaster(forecaster, transform=transform, engine=engine)
-    check_choice("solver", solver, SOLVERS)
-    check_choice("duplicates", duplicates, ("once", "both"))
+    check_options(solver, duplicates, draws)
     chosen = None if method == "auto" else get_model(method)
-    if draws is not None:
-        check_count("draws", draws, MAX_DRAWS)
     make_rng(seed)
-    HistoryOptions.check_names(table, signature(forecast).parameters)
+    HistoryOptions.from_keywords(table, signature(forecast).parameters)
     hierarchy, temporal = split_orders(hierarchy, temporal)
     history = load_history(frame, hierarchy, time=time, value=value, tags=tags, **table)
     structure = structure_for(history, temporal)
@@ -94,7 +90,9 @@ def forecast(
         chosen.uses(structure, True)
     length = cycle_length(structure)
     rows = -(-horizon // length)
-    bounds = bounds_by_label(bounds, structure, history.timeline.future(rows * length))
+    labels = Labels(timeline=history.timeline.future(rows * length))
+    bounds = bounds_at(keep_bounds(bounds, structure), labels)
+    fixed = None if fixed is None else kept_series(fixed, structure)
     read_constraints(structure, rows, nonnegative, bounds, fixed, settings)
 
     shown = sys.stderr.isatty() if progress is None else progress
@@ -123,14 +121,15 @@ def reconcile_prepared(prepared: Prepared, method: str | Model, **options: Any) 
     if method == "auto" and isinstance(prepared, Calibrated):
         method, about = prepared.pick()
     blank = prepared.residuals is None or np.isnan(prepared.residuals).all()
-    result = reconcile(
-        prepared.base,
+    result = reconcile_arrays(
         prepared.hierarchy,
         method,
+        prepared.labels,
+        base=prepared.base,
         residuals=None if blank else prepared.residuals,
         sd=prepared.sd,
         history=prepared.history,
         **options,
     )
     diagnostics = merge_diagnostics(prepared.diagnostics, about, result._diagnostics)
-    return replace(result, _diagnostics=diagnostics, _labels=prepared.labels)
+    return replace(result, _diagnostics=diagnostics)

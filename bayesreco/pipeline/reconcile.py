@@ -4,17 +4,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from inspect import signature
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayesreco.core.arrays import Floats, Seed
-from bayesreco.core.errors import InputError
-from bayesreco.models.fitted import Fitted
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.distributions.distribution import merge_diagnostics
+from bayesreco.models.fitted import Fitted, numbers_of
 from bayesreco.models.inputs import holds_distributions, read_rows
 from bayesreco.models.model import Model
+from bayesreco.models.reconciler import Marginals
 from bayesreco.models.registry import choose, get_model
 from bayesreco.results import Forecast
+from bayesreco.tables import door
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.sources import is_table
+from bayesreco.tables.options import SeriesOptions
+
+if TYPE_CHECKING:
+    from bayesreco.tables.labels import Labels
+
+_DETECT = SeriesOptions()
 
 
 def reconcile(
@@ -41,7 +49,7 @@ def reconcile(
 ) -> Forecast | Any:
     """Make forecasts add up, and return their predictive distribution.
 
-    In arrays, columns follow `hierarchy.names`. Frames, files and dicts are matched by label.
+    In arrays, columns follow `hierarchy.names`. Whatever has labels is matched by them.
     A long table may bring its own `sd`, intervals or draws. If it holds several models or cutoffs,
     each is reconciled apart, and the result maps them to their forecasts and has `to_frame` too.
 
@@ -81,19 +89,35 @@ def reconcile(
     """
     data = {"base": base, "samples": samples, "sd": sd}
     data |= {"residuals": residuals, "fitted": fitted, "history": history}
-    options: dict[str, Any] = {"method": method, "solver": solver, "duplicates": duplicates}
-    options |= {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
-    options |= {"draws": draws, "seed": seed}
-    is_plain = isinstance(hierarchy, Hierarchy) and tags is None and temporal is None and not table
-    if is_plain and not any(is_table(value) for value in data.values() if value is not None):
-        return _on_arrays(hierarchy=hierarchy, bounds=bounds, **data, **options)
+    options = (
+        SeriesOptions.from_keywords(table, signature(reconcile).parameters) if table else _DETECT
+    )
+    if not isinstance(hierarchy, Hierarchy) or tags is not None or temporal is not None:
+        from bayesreco.tables.forecasts.structures import resolve
 
-    from bayesreco.pipeline.labelled import reconcile_tables
-    from bayesreco.tables.options import ForecastOptions
+        hierarchy, data = resolve(hierarchy, data, options, tags=tags, temporal=temporal)
+    notes: tuple[str, ...] = ()
+    if isinstance(method, str) and method == "auto" and holds_distributions(base):
+        method, notes = choose(hierarchy, distributions=True, residuals=False, sd=False)
+    marginals = None
+    if not (isinstance(method, str) and method == "auto"):
+        model = method.model if isinstance(method, Fitted) else get_model(method)
+        marginals, data["base"] = numbers_of(model, data["base"], hierarchy)
+    data = {name: door.admit(name, value, hierarchy) for name, value in data.items()}
+    data["bounds"] = door.admit_bounds(bounds, hierarchy)
+    request: dict[str, Any] = {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
+    request |= {"draws": draws, "seed": seed, "solver": solver, "duplicates": duplicates}
+    # A history that only turns fitted values into residuals has had its use.
+    request |= {"marginals": marginals, "notes": notes, "spare_history": fitted is not None}
+    on_arrays = partial(reconcile_arrays, hierarchy, method, **request)
+    if not door.any_table(data):
+        if table:
+            raise InputError(f"{first_few(table)} says how to read a table, but none was passed.")
+        return on_arrays(None, **data)
 
-    ForecastOptions.check_names(table, signature(reconcile).parameters)
-    on_arrays, sources = partial(_on_arrays, **options), {**data, "bounds": bounds}
-    return reconcile_tables(on_arrays, hierarchy, sources, table, tags=tags, temporal=temporal)
+    from bayesreco.pipeline.by_cutoff import reconcile_tables
+
+    return reconcile_tables(on_arrays, hierarchy, data, options)
 
 
 def _residuals(fitted: Any, history: Any, residuals: Any, hierarchy: Hierarchy) -> Floats:
@@ -113,19 +137,26 @@ def _residuals(fitted: Any, history: Any, residuals: Any, hierarchy: Hierarchy) 
     return actual - values
 
 
-def _on_arrays(
-    *,
-    base: Any,
+def reconcile_arrays(
     hierarchy: Hierarchy,
     method: str | Model | Fitted,
+    labels: "Labels | None",
+    *,
+    base: Any,
+    sd: Any,
+    bounds: Any,
     residuals: Any,
-    fitted: Any,
     history: Any,
+    samples: Any = None,
+    fitted: Any = None,
+    marginals: Marginals | None = None,
+    notes: tuple[str, ...] = (),
+    spare_history: bool = True,
     solver: str,
     duplicates: str,
     **request: Any,
 ) -> Forecast:
-    note = None
+    """Reconcile what has come through the door. A `spare_history` is not reported if unused."""
     if fitted is not None:
         residuals = _residuals(fitted, history, residuals, hierarchy)
     if isinstance(method, Fitted):
@@ -138,17 +169,13 @@ def _on_arrays(
             )
     else:
         if isinstance(method, str) and method == "auto":
-            method, reason = choose(
-                hierarchy,
-                distributions=holds_distributions(base),
-                residuals=residuals is not None,
-                sd=request["sd"] is not None or request["samples"] is not None,
+            has_sd = sd is not None or samples is not None
+            method, notes = choose(
+                hierarchy, distributions=False, residuals=residuals is not None, sd=has_sd
             )
-            note = f"method='auto' picked {method}, because {reason}."
-        model = Fitted(get_model(method), hierarchy, residuals, history, solver, duplicates)
-    result = model.predict(base, **request)
-    return (
-        result
-        if note is None
-        else replace(result, _diagnostics={**result._diagnostics, "notes": (note,)})
-    )
+        unfitted = get_model(method)
+        model = Fitted(unfitted, hierarchy, residuals, history, solver, duplicates, spare_history)
+    result = model._at(labels)._predict(base, sd, samples, bounds, labels, marginals, **request)
+    if not notes:
+        return result
+    return replace(result, _diagnostics=merge_diagnostics(result._diagnostics, {"notes": notes}))

@@ -14,7 +14,6 @@ from bayesreco.core.arrays import (
     Seed,
     all_finite,
     as_floats,
-    is_frame,
     make_rng,
     read_only,
 )
@@ -22,6 +21,7 @@ from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.distributions.distribution import Distribution, merge_diagnostics
 from bayesreco.results.diagnostics import Diagnostics
+from bayesreco.tables import door
 from bayesreco.tables.hierarchy import Hierarchy
 
 
@@ -112,18 +112,14 @@ class Forecast:
         `y` is horizons by all series, or by the bottom series alone; leading axes are kept.
         """
         hierarchy, horizon = self.hierarchy, len(self.base)
-        if is_frame(y):
-            from bayesreco.tables.align import actuals_by_label
-
-            y = actuals_by_label(y, self)
-        values = np.atleast_2d(as_floats("y", y))
+        values = np.atleast_2d(door.read_actuals(y, hierarchy, self._labels))
         if values.shape[-1] == hierarchy.n_series:
             values = values[..., hierarchy.bottom]
         if values.shape[-2:] != (horizon, hierarchy.n_bottom) or not all_finite(values):
             raise InputError(
                 f"y must be finite, with {horizon} rows (one per horizon) and "
                 f"{hierarchy.n_series:,} columns, or {hierarchy.n_bottom:,} for the bottom series; "
-                f"got shape {np.shape(y)}."
+                f"got shape {values.shape}."
             )
         cases = values.reshape(-1, horizon, hierarchy.n_bottom)
         return self._distribution.logpdf(cases).reshape(values.shape[:-1])

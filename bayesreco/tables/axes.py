@@ -148,7 +148,7 @@ def in_time_order(
 def _indexed(table: Any, names: Sequence[Any]) -> Any:
     import pandas as pd
 
-    from bayesreco.tables.times.detect import is_time_name
+    from bayesreco.tables.headers import is_time_name
 
     if isinstance(table, Mapping):
         shapes = set(map(np.shape, table.values())) if any(map(is_time_name, table)) else set()
@@ -253,7 +253,7 @@ def _likeness(own: Axis, other: Axis) -> int:
     """Rate two axes as the same one: shared labels say more than a shared name or kind."""
     if own.labels is None and own.name is None:
         return 0
-    from bayesreco.tables.times.detect import is_time_name
+    from bayesreco.tables.headers import is_time_name
 
     own_time, other_time = (
         (is_dated(axis) and not axis.is_whole) or is_time_name(axis.name) for axis in (own, other)

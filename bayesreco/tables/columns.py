@@ -13,12 +13,9 @@ from numpy.typing import NDArray
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
 from bayesreco.core.labels import fold, text_of
-from bayesreco.tables.options import option
 
 Columns = list[Hashable]
 KeyColumns = list[NDArray[Any]]  # an array for each key, or one of names, with an entry per series
-
-SERIES_COLUMNS = ("unique id", "series", "series id", "id", "name", "node", "variable")
 
 
 def is_row_numbers(frame: pd.DataFrame, column: Hashable) -> bool:
@@ -59,27 +56,15 @@ def match_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
     return found[0] if found else None
 
 
-def find_column(frame: pd.DataFrame, name: Hashable, argument: str) -> Hashable:
+def find_column(frame: pd.DataFrame, name: Hashable, argument: str, hint: str = "") -> Hashable:
     """Like `match_column`, but refuse with a suggestion. `argument` is what asked for it."""
     column = match_column(frame, name) if isinstance(name, Hashable) else None
-    if column is not None:
-        return column
-    hint = did_you_mean(name, frame.columns)
-    for row, *cells in frame.iloc[:3, :100].itertuples():
-        if "notes" in frame.attrs and fold(name) in map(fold, cells):
-            hint = f" If the column names are in row {row}, set {option('header_row', row)}."
-    raise InputError(
-        f"{argument} names the column {name!r}, but the table has "
-        f"{first_few(frame.columns, 12)}.{hint}"
-    )
-
-
-def unknown_to_ignore(name: object, known: Iterable[Any]) -> InputError:
-    """The error for a name in the option `ignore` that is not among those `known`."""
-    return InputError(
-        f"ignore names {name!r}, which is no column, series or key value of the table."
-        + did_you_mean(name, known)
-    )
+    if column is None:
+        raise InputError(
+            f"{argument} names the column {name!r}, but the table has "
+            f"{first_few(frame.columns, 12)}.{hint or did_you_mean(name, frame.columns)}"
+        )
+    return column
 
 
 def first_column(frame: pd.DataFrame, names: Iterable[str]) -> Hashable | None:
@@ -91,7 +76,7 @@ def first_column(frame: pd.DataFrame, names: Iterable[str]) -> Hashable | None:
 def rows_of(column: pd.Series, wanted: Any) -> str:
     """Name the rows where a mask holds, as the user counts them: `rows 3, 8`."""
     rows = column.index[np.asarray(wanted, dtype=bool)]
-    return f"row{'s' * (len(rows) > 1)} {first_few(rows)}"
+    return f"{'rows' if len(rows) > 1 else 'row'} {first_few(rows)}"
 
 
 def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
@@ -138,12 +123,6 @@ def series_of_rows(frame: pd.DataFrame, ids: Columns) -> tuple[Ints, KeyColumns,
     coded = [factorize(frame[column]) for column in ids]
     which, first = combine([codes for codes, _ in coded])
     return which, [objects([*distinct, None])[codes[first]] for codes, distinct in coded], first
-
-
-def keys_of_columns(frame: pd.DataFrame, columns: Columns, keys: Sequence[str]) -> pd.DataFrame:
-    """Return a row for each column of a MultiIndex, with the levels `keys`, or else all."""
-    levels = pd.DataFrame(columns, columns=frame.attrs["column_keys"], dtype=object)
-    return levels[[find_column(levels, key, "The hierarchy") for key in keys]] if keys else levels
 
 
 def natural_order(labels: Sequence[Any]) -> list[int]:

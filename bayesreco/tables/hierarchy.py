@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from bayesreco.core.arrays import Floats, Ints, is_frame
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.structure import Structure, children, keys, matrix, temporal
 from bayesreco.structure.formula import parse
-from bayesreco.tables import definitions
+from bayesreco.tables import definitions, door
 
 
 class Hierarchy(Structure):
@@ -75,8 +75,5 @@ class Hierarchy(Structure):
         return cls(temporal.temporal(chosen), orders=chosen)
 
     def _values(self, argument: str, values: Any, positions: Ints) -> Floats:
-        if is_frame(values):
-            from bayesreco.tables.align import columns_by_label
-
-            return columns_by_label(argument, values, self, positions)
+        values = door.read_series(argument, values, self, positions)
         return super()._values(argument, values, positions)

@@ -2,12 +2,40 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from bayesreco.core.arrays import Floats
-from bayesreco.tables.history import History
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.periods import Periods
+
+if TYPE_CHECKING:
+    from bayesreco.tables.hierarchy import Hierarchy
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class History:
+    """The past of every series of a hierarchy.
+
+    Attributes:
+        values: Periods by series, in the order of `hierarchy.names`. NaN before a series starts.
+        notes: What was assumed, filled or left out, to be shown to the user.
+        backend: The kind of frame to give back: "pandas", "polars" or "pyarrow".
+    """
+
+    hierarchy: "Hierarchy"
+    values: Floats
+    timeline: Timeline
+    notes: tuple[str, ...]
+    backend: str
+
+    def __repr__(self) -> str:
+        timeline = self.timeline
+        return (
+            f"<History of {self.hierarchy.n_series:,} series, {timeline.frequency}, "
+            f"{timeline[0]} to {timeline[-1]}>"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +69,17 @@ class Labels:
     cutoff: Any = None
     given: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    @property
+    def times(self) -> Periods | None:
+        """The periods that were forecast, for other tables to be matched with."""
+        timeline = self.timeline
+        if self.periods is not None or timeline is None:
+            return self.periods
+        return Periods(pd.Index(timeline.labels()), pd.Index(timeline.timestamps()))
+
+    @property
+    def finest(self) -> Periods | None:
+        """The finest periods of a temporal forecast, if they are stated as more than steps."""
+        times = self.times
+        return None if times is None or self.time is not None or times.counts_steps else times

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -52,16 +52,20 @@ def is_numeric(column: pd.Series) -> bool:
     return has_number(cells.iloc[:: max(1, len(cells) // 50)].tolist())
 
 
-def to_numbers(frame: pd.DataFrame, columns: Sequence[Hashable]) -> Floats:
+def to_numbers(
+    frame: pd.DataFrame,
+    columns: Sequence[Hashable],
+    decimal: str | None = None,
+    delimiter: str | None = None,
+) -> Floats:
     """Return the columns as a new (rows, columns) array, with NaN where a cell is missing.
 
     Pass all the columns of values at once: any of them may show which mark is the decimal one.
-    `frame` comes from `read_table` or `open_table`, which record the `decimal` option in it.
+    So may the `delimiter` of the file that they came from.
     """
     chosen = frame.iloc[:, frame.columns.get_indexer(pd.Index(columns, tupleize_cols=False))]
     if all(dtype.kind in "iufb" for dtype in chosen.dtypes):
         return np.array(chosen.to_numpy(dtype=np.float64, na_value=np.nan), order="C")
-    chosen.attrs = {}
     values = np.full(chosen.shape, np.nan)
     texts = {}
     for j, (_, column) in enumerate(chosen.items()):
@@ -75,7 +79,7 @@ def to_numbers(frame: pd.DataFrame, columns: Sequence[Hashable]) -> Floats:
         j, row = divmod(pc.index(text, cell).as_py(), len(frame))
         return f"{cell!r} in column {columns[list(texts)[j]]!r}, row {frame.index[row]}"
 
-    parsed = _parse(text, len(texts), frame.attrs, locate)
+    parsed = _parse(text, len(texts), decimal, delimiter, locate)
     values[:, list(texts)] = np.fmax(values[:, list(texts)], parsed.reshape(len(texts), -1).T)
     return values
 
@@ -92,8 +96,9 @@ def _split_cells(column: pd.Series, numbers: Floats) -> list[pa.Array]:
     return [pa.array([text_of(cell) or None for cell in cells], pa.large_string())]
 
 
-def _parse(text: pa.ChunkedArray, columns: int, known: Mapping[Any, Any], at: Locate) -> Floats:
-    decimal, delimiter = known.get("decimal"), known.get("delimiter")
+def _parse(
+    text: pa.ChunkedArray, columns: int, decimal: str | None, delimiter: str | None, at: Locate
+) -> Floats:
     if decimal == "." or (decimal is None and not _may_group_by_points(text)):
         try:
             return text.cast(pa.float64()).to_numpy()

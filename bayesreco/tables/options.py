@@ -79,18 +79,13 @@ class ReadOptions:
                 ) from None
 
     @classmethod
-    def check_names(cls, keywords: Iterable[str], others: Iterable[str] = ()) -> None:
-        """Refuse an unknown option, and suggest a field or one of the caller's `others`."""
+    def from_keywords(cls, keywords: dict[str, Any], others: Iterable[str] = ()) -> Self:
+        """Build from `**options`. For an unknown one, suggest a field or one of the `others`."""
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:
                 hint = did_you_mean(name, [*known, *others])
                 raise InputError(f"There is no option {name!r}.{hint}")
-
-    @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> Self:
-        """Build from a caller's `**options`."""
-        cls.check_names(keywords)
         return cls(**keywords)
 
     def beside(self, source: object) -> Self:
@@ -110,6 +105,10 @@ class SeriesOptions(ReadOptions):
 
     Parameters
     ----------
+    time
+        The column of periods or horizons; or several, as in "Year,Month".
+    value
+        The column of values in a long table; with Nixtla's columns, the one model to use.
     series
         The column that names the series in a long table without key columns.
     split
@@ -126,6 +125,8 @@ class SeriesOptions(ReadOptions):
         forecasts so does an empty key.
     """
 
+    time: Any = None
+    value: Any = None
     series: str | None = None
     split: str | None = None
     ignore: Sequence[str] = ()
@@ -174,19 +175,3 @@ class HistoryOptions(SeriesOptions):
         check_choice("totals", self.totals, get_args(Totals))
         if self.season is not None:
             check_count("season", self.season, MAX_HORIZON)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ForecastOptions(SeriesOptions):
-    """How to read base forecasts, and the tables that come with them.
-
-    Parameters
-    ----------
-    time
-        The column of periods or horizons. Found if only one choice makes sense.
-    value
-        The column of forecasts in a long table; with Nixtla's columns, the one model to use.
-    """
-
-    time: Any = None
-    value: Any = None

@@ -13,6 +13,8 @@ from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.tables.times.frequency import DAY, HALF_YEARLY, QUARTERLY, YEARLY, Frequency
 
+_ONE_DAY = np.timedelta64(1, "D")
+
 
 @dataclass(frozen=True)
 class Form:
@@ -145,12 +147,12 @@ class Timeline:
             return stamps if zone is None else stamps.tz_localize("UTC").tz_convert(zone)
         if unit == "month":
             first, following = ((ticks + i).astype("M8[M]").astype("M8[D]") for i in (0, 1))
-            days = np.minimum(first + (self.form.day - 1), following - 1)
+            days = np.minimum(first + (self.form.day - 1) * _ONE_DAY, following - _ONE_DAY)
         elif unit == "weekday":
             days = np.busday_offset(np.datetime64(0, "D"), ticks)
         else:
             days = ticks.astype("M8[D]")
-        stamps = pd.DatetimeIndex(days.astype("M8[s]") + self.form.clock)
+        stamps = pd.DatetimeIndex(days.astype("M8[s]") + np.timedelta64(self.form.clock, "s"))
         return stamps.tz_localize(zone, np.ones(len(stamps), bool), "shift_forward")
 
 

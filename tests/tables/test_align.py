@@ -81,12 +81,11 @@ def test_a_labelled_series_is_one_horizon():
 
 def test_names_that_are_numbers_are_names_and_never_positions():
     h = br.Hierarchy.from_children({2: [1, 0]})
-    for base in (
-        pd.Series([5, 3, 10]),
-        pd.DataFrame([[5, 3, 10]]),
-        pd.DataFrame({"time": 1, "id": [0, 1, 2], "value": [5, 3, 10]}),
-    ):
-        assert_array_equal(br.reconcile(base, h, "ols").base, [[10, 3, 5]])
+    for base in (pd.Series([5, 3, 10]), pd.DataFrame([[5, 3, 10]])):
+        with pytest.warns(br.ReconciliationWarning, match="read as names"):
+            assert_array_equal(br.reconcile(base, h, "ols").base, [[10, 3, 5]])
+    base = pd.DataFrame({"time": 1, "id": [0, 1, 2], "value": [5, 3, 10]})
+    assert_array_equal(br.reconcile(base, h, "ols").base, [[10, 3, 5]])
 
 
 def test_series_may_bear_the_names_of_special_columns():

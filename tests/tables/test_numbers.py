@@ -10,8 +10,7 @@ from bayesreco.tables.numbers import to_numbers
 
 def parse(cells, delimiter=",", decimal=None):
     frame = pd.DataFrame({"v": cells})
-    frame.attrs = {"delimiter": delimiter, "decimal": decimal}
-    return to_numbers(frame, ["v"])[:, 0]
+    return to_numbers(frame, ["v"], decimal, delimiter)[:, 0]
 
 
 @pytest.mark.parametrize(

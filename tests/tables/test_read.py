@@ -29,12 +29,13 @@ def read(tmp_path):
     return read
 
 
-def assert_clean(frame):
+def assert_clean(raw):
+    frame = raw.frame
     city, key, month, sales = (find_column(frame, c, "test") for c in CLEAN.split()[0].split(","))
     assert frame[city].tolist() == ["Zürich", "NA", "NA"]
     assert frame[key].tolist() == ["007", "010", "010"]
     assert frame[month].tolist() == ["2020-01", "2020-02", "2020-03"]
-    assert to_numbers(frame, [sales]).ravel().tolist() == [1234.5, -3, 12]
+    assert raw.numbers([sales]).ravel().tolist() == [1234.5, -3, 12]
 
 
 SAVED = {
@@ -76,14 +77,15 @@ def test_a_file_saved_another_way_reads_the_same(read, way):
 
 
 def test_rows_keep_their_numbers_and_skipping_is_reported(read):
-    frame = read("Title\n\na,b\nx,1\n\ny,2\nSource: none\n")
+    raw = read("Title\n\na,b\nx,1\n\ny,2\nSource: none\n")
+    frame = raw.frame
     assert frame.index.tolist() == [4, 6]
-    assert "row 3" in frame.attrs["notes"][0]
-    assert "row 7" in frame.attrs["notes"][1]
+    assert "row 3" in raw.notes[0]
+    assert "row 7" in raw.notes[1]
 
 
 def test_details_above_a_narrow_table(read):
-    frame = read("Report,Sales\nExported,2024\n\nmonth,sales\n2020-01,1\n2020-02,2\n")
+    frame = read("Report,Sales\nExported,2024\n\nmonth,sales\n2020-01,1\n2020-02,2\n").frame
     assert frame.columns.tolist() == ["month", "sales"]
 
 
@@ -99,7 +101,7 @@ def test_other_code_pages_are_never_guessed(read, word, encoding):
     data = f"city,n\nx,1\n{word},2\n".encode(encoding)
     with pytest.raises(InputError, match=r"Line 3 .*--encoding"):
         read(data)
-    assert read(data, encoding=encoding)["city"].tolist() == ["x", word]
+    assert read(data, encoding=encoding).frame["city"].tolist() == ["x", word]
 
 
 @pytest.mark.parametrize(
@@ -126,11 +128,11 @@ def test_a_broken_file_names_its_fault(read, content, message):
 
 
 def test_suggestions(read, tmp_path):
-    frame = read(CLEAN)
+    frame = read(CLEAN).frame
     with pytest.raises(InputError, match="Did you mean 'sales'"):
         find_column(frame, "sale", "value")
     with pytest.raises(InputError, match="--header-row 2"):
-        find_column(read("x,y,z,w\n" + CLEAN), "sales", "value")
+        read("x,y,z,w\n" + CLEAN).find("sales", "value")
     with pytest.raises(InputError, match=r"Did you mean 'table\.csv'"):
         read_table(tmp_path / "tabel.csv")
     with pytest.raises(InputError, match="Did you mean 'gaps'"):
@@ -155,7 +157,7 @@ def test_an_option_that_cannot_apply_is_refused(read):
 def test_standard_input_to_standard_output():
     code = (
         "from bayesreco.tables.read import read_table; from bayesreco.tables.write import "
-        "write_table; write_table(read_table('-'), '-')"
+        "write_table; write_table(read_table('-').frame, '-')"
     )
     done = subprocess.run([sys.executable, "-c", code], input=SAVED["gzip"], capture_output=True)
     assert done.stdout.decode() == CLEAN.replace("-3", "'-3")
@@ -163,7 +165,7 @@ def test_standard_input_to_standard_output():
 
 def test_parquet_keeps_a_labelled_index(tmp_path):
     pd.DataFrame({"y": [1.5]}, pd.Index(["007"], name="id")).to_parquet(tmp_path / "x.parquet")
-    assert read_table(tmp_path / "x.parquet").to_dict("list") == {"id": ["007"], "y": [1.5]}
+    assert read_table(tmp_path / "x.parquet").frame.to_dict("list") == {"id": ["007"], "y": [1.5]}
 
 
 def test_workbook_with_cover_title_merged_keys_and_mixed_cells(tmp_path):
@@ -177,7 +179,7 @@ def test_workbook_with_cover_title_merged_keys_and_mixed_cells(tmp_path):
         sheet.write_column(3, 2, days, book.add_format({"num_format": "dd/mm/yy"}))
         sheet.write_column(3, 3, [1.234, "1.234,5"])
         sheet.write_formula(4, 4, "=1/0", None, "#DIV/0!")
-    frame = read_table(tmp_path / "x.xlsx")
+    frame = read_table(tmp_path / "x.xlsx").frame
     assert frame["id"].tolist() == ["007", "007"]
     assert frame["day"].dt.date.tolist() == days
     np.testing.assert_array_equal(to_numbers(frame, ["sales"]), [[1.234], [1234.5]])
@@ -192,6 +194,6 @@ def test_two_tables_in_a_workbook_need_a_choice(tmp_path):
             pd.DataFrame({"a": [first, 2], "b": 3}).to_excel(book, sheet_name=name, index=False)
     with pytest.raises(InputError, match=r"'Old', 'New'.*--sheet"):
         read_table(path)
-    assert [read_table(path, ReadOptions(sheet=s)).iat[0, 0] for s in ("new", "1")] == [5, 1]
+    assert [read_table(path, ReadOptions(sheet=s)).frame.iat[0, 0] for s in ("new", "1")] == [5, 1]
     with pytest.raises(InputError, match="Did you mean 'New'"):
         read_table(path, ReadOptions(sheet="Neww"))

@@ -36,7 +36,7 @@ def test_round_trip(tmp_path, rng, suffix):
     values = np.r_[np.nan, rng.normal(size=len(LABELS) - 1)]
     frame = pd.DataFrame({"=key": pd.Categorical(LABELS), "day": days, "v": values})
     write_table(frame.assign(month=days.to_period("M")), tmp_path / f"x.{suffix}")
-    back = read_table(tmp_path / f"x.{suffix}")
+    back = read_table(tmp_path / f"x.{suffix}").frame
     assert back["=key"].tolist() == LABELS
     assert list(map(text_of, back["day"])) == days.strftime("%Y-%m-%d").tolist()
     assert set(back["month"]) == {"2020-01"}

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, Seed, batches, is_frame, make_rng
+from bayesreco.core.arrays import Floats, Ints, Seed, batches, make_rng
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.limits import MAX_DRAWS, MAX_HORIZON, check_count, check_size
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.models import inputs
 from bayesreco.models.error_model.base_errors import BaseErrors
+from bayesreco.tables import door
 from bayesreco.tables.hierarchy import Hierarchy
 
 
@@ -87,18 +88,16 @@ def _read(
 ) -> tuple[Floats, Floats, Floats | None]:
     """Return the forecasts, NaN where there is none; the times that have a residual; and `sd`."""
     inputs.check_hierarchy(hierarchy)
-    if is_frame(base) or is_frame(sd):
-        from bayesreco.tables.align import forecasts_by_label
-
-        base, sd, *_ = forecasts_by_label(hierarchy, base, sd, None, None)
-    point = inputs.read_rows("base", base, hierarchy, None)
-    inputs.check_horizon(point)
+    base, sd, _, _, labels = door.read_forecasts(hierarchy, base, sd, None, None)
+    point = inputs.read_base(base, hierarchy, None)
     if sd is not None:
         sd = inputs.read_sd(sd, hierarchy, None, len(point))
         point = np.where(np.isinf(sd), np.nan, point)
         sd = inputs.complete("sd", sd, hierarchy, np.isnan(point))
     inputs.complete("base", point, hierarchy, np.isnan(point))
-    past = inputs.read_past("residuals", residuals, hierarchy, None)
+    given = door.Past.read("residuals", residuals, hierarchy)
+    past = given.rows if labels is None else given.before(labels)
+    past = None if past is None else inputs.read_rows("residuals", past, hierarchy, None)
     if past is None or len(past := past[~np.isnan(past).all(axis=1)]) < 2:
         raise InputError(
             "residuals must hold values for at least two times (cycles, for a temporal structure). "

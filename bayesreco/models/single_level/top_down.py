@@ -4,10 +4,11 @@ Each keeps the forecasts of some anchor series and splits them among their botto
 shares count as known, so the spread below an anchor reflects the anchor's error alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy, deepcopy
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -21,7 +22,12 @@ from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_missing, require_bottom
 from bayesreco.models.single_level.proportions import HISTORICAL, Split
 from bayesreco.structure import Structure
+from bayesreco.tables.containers import is_labelled
+from bayesreco.tables.door import Past
 from bayesreco.update import LinearMap
+
+if TYPE_CHECKING:
+    from bayesreco.tables.labels import Labels
 
 
 class _SingleLevel(LinearReconciler):
@@ -80,7 +86,7 @@ class TopDown(Model):
         proportions: `"average_proportions"`, the mean over time of each bottom series' share;
             `"proportion_averages"`, the share of its mean; `"forecast"`, each series' share of its
             siblings' forecasts, level by level; or weights for the bottom series, as one row, a
-            row per horizon or a dict, which are normalised. By default the first if there is a
+            row per horizon or by label, which are normalised. By default the first if there is a
             history, and `"forecast"` if not.
         path: For forecast proportions on a crossed structure: the levels to pass through.
     """
@@ -94,10 +100,30 @@ class TopDown(Model):
             check_choice("proportions", self.proportions, (*HISTORICAL, "forecast"))
         if self.path is not None and self._kind(False) != "forecast":
             raise InputError("path is for forecast proportions only. Leave one of them out.")
+        object.__setattr__(self, "proportions", deepcopy(self.proportions))
+        if isinstance(self.path, Iterable) and not isinstance(self.path, str):
+            object.__setattr__(self, "path", list(self.path))
 
     @property
     def name(self) -> str:
         return "top_down"
+
+    @property
+    def reads_history(self) -> bool:
+        return self._kind(True) in HISTORICAL
+
+    @property
+    def is_dated(self) -> bool:
+        return is_labelled(self.proportions)
+
+    def at(self, hierarchy: Structure, labels: "Labels") -> Model:
+        given = Past.read("proportions", self.proportions, hierarchy) if self.is_dated else None
+        rows = None if given is None else given.at(labels)
+        if rows is None:
+            return self
+        model = copy(self)
+        object.__setattr__(model, "proportions", rows)
+        return model
 
     def _kind(self, has_history: bool) -> str:
         if self.proportions is None:
@@ -141,8 +167,9 @@ class TopDown(Model):
     def _weights(self, hierarchy: Structure) -> Floats:
         given = self.proportions
         if not isinstance(given, Real):
-            rows = inputs.read_past("proportions", given, hierarchy, hierarchy.bottom)
-            if rows is not None and np.isfinite(rows[:, hierarchy.bottom]).all():
+            given = Past.read("proportions", given, hierarchy).rows
+            rows = inputs.read_rows("proportions", given, hierarchy, hierarchy.bottom)
+            if np.isfinite(rows[:, hierarchy.bottom]).all():
                 return rows[:, hierarchy.bottom]
         raise InputError("proportions must give a finite weight to every bottom series.")
 

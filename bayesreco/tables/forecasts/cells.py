@@ -10,12 +10,10 @@ import pandas as pd
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import text_of
+from bayesreco.structure import Structure
 from bayesreco.tables.columns import combine, factorize
-from bayesreco.tables.forecasts.identify import find_series
-from bayesreco.tables.forecasts.roles import Table
-from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import option
+from bayesreco.tables.table import Table
 from bayesreco.tables.times.periods import Periods, numbered, read_periods, read_runs
 
 
@@ -27,11 +25,13 @@ class Cells:
         rows: Positions in the table.
         when: Positions in `periods`; with temporal orders, that of a run's first period.
         cutoff: Positions in `cutoffs`, which is None if the table has none.
+        notes: What was assumed in reading the table.
+        phase: With temporal orders, a position in `periods` at which a cycle starts, if known.
         is_amount: False for a spread or a bound, which does not add up over repeated rows.
     """
 
     table: Table
-    hierarchy: Hierarchy
+    hierarchy: Structure
     periods: Periods
     cutoffs: Periods | None
     rows: Ints
@@ -41,17 +41,20 @@ class Cells:
     cutoff: Ints
     draw: Ints
     values: Floats
+    notes: tuple[str, ...]
     is_amount: bool = True
+    phase: int | None = None
 
     @classmethod
-    def of(cls, table: Table, hierarchy: Hierarchy) -> "Cells":
+    def of(cls, table: Table, hierarchy: Structure) -> "Cells":
         """Place every row. There are no values yet: see `holding`."""
-        frame, day_first = table.frame, table.options.day_first
+        notes, table = (*table.raw.notes, *table.notes), table.lengthened()
+        frame, day_first, is_file = table.frame, table.options.day_first, table.raw.is_file
         series = find_series(table, hierarchy)[table.which]
         zeros: Ints = np.zeros(len(frame), dtype=np.int64)
         order = _orders(table, hierarchy) if "order" in table.marks else zeros + 1
         if table.time is not None:
-            when, periods = read_runs(table.time, order, day_first)
+            when, periods = read_runs(table.time, order, day_first, is_file=is_file)
         elif table.by_period and (order > 1).any():
             raise InputError(f"{table.argument} has orders but no times. Name {option('time')}.")
         elif table.ids or table.marks.keys() - {"model"}:
@@ -60,31 +63,22 @@ class Cells:
             when, periods = numbered(frame.index)
         cutoff, cutoffs, draw = zeros, None, zeros[:1]
         if "cutoff" in table.marks:
-            cutoff, cutoffs = read_periods(frame[table.marks["cutoff"]], day_first)
+            cutoff, cutoffs = read_periods(frame[table.marks["cutoff"]], day_first, is_file=is_file)
         if "draw" in table.marks:
             draw = factorize(frame[table.marks["draw"]])[0]
         rows, nothing = np.arange(len(frame)), np.empty((len(frame), 0))
         placed = (rows, series, when, order, cutoff, draw[:, None], nothing)
-        cells = cls(table, hierarchy, periods, cutoffs, *placed)
-        return cells if table.is_wide else cells.where(series[:, 0] >= 0)
+        return cls(table, hierarchy, periods, cutoffs, *placed, (*notes, *periods.notes))
 
     def holding(self, values: Floats) -> "Cells":
         """Attach values, with a row for each row of the table. In a long one, columns are draws."""
         cells = replace(self, values=values if len(values) == len(self.rows) else values[self.rows])
-        if self.table.is_wide:
-            kept = self.series[0] >= 0
-            return replace(cells, series=self.series[:, kept], values=cells.values[:, kept])
-        width = values.shape[1]
+        width = 1 if self.table.is_wide else values.shape[1]
         return cells if width == 1 else replace(cells, draw=np.arange(width)[None, :])
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was assumed in reading the table."""
-        return (*self.table.notes, *self.periods.notes)
-
-    def numbers(self, columns: Sequence[Hashable]) -> Floats:
-        """Return columns of the whole table as numbers."""
-        return to_numbers(self.table.frame, columns)
+    def columns(self, columns: Sequence[Hashable]) -> "Cells":
+        """Attach some of the table's columns, as numbers."""
+        return self.holding(self.table.raw.numbers(columns))
 
     def model_names(self) -> list[str]:
         """List the names in a column of models, unless each series and time has just one."""
@@ -107,7 +101,7 @@ class Cells:
 
     def _models(self) -> tuple[Ints, list[str]]:
         codes, labels = factorize(self.table.frame[self.table.marks["model"]].iloc[self.rows])
-        names = [*map(text_of, labels), *[""] * int(codes.min() < 0)]
+        names = _texts(codes, labels)
         return codes % len(names), names
 
     def where(self, wanted: Bools) -> "Cells":
@@ -119,10 +113,25 @@ class Cells:
         return replace(self, **{n: a[wanted] for n, a in arrays.items() if len(a) == len(wanted)})
 
 
-def _orders(table: Table, hierarchy: Hierarchy) -> Ints:
+def find_series(table: Table, hierarchy: Structure) -> Ints:
+    """Return the position of each of the table's series."""
+    if table.by_period and hierarchy.factors is None:
+        return np.zeros(len(table.series.labels[0]), dtype=np.int64)
+    known = hierarchy.factors[0] if table.by_period and hierarchy.factors else hierarchy
+    positions = table.positions(known)
+    table.check_known(known, positions)
+    return positions
+
+
+def _texts(codes: Ints, labels: pd.Index) -> list[str]:
+    """Spell the labels. Where there are nulls, their code of -1 finds an empty text."""
+    return [*map(text_of, labels), ""] if codes.min() < 0 else list(map(text_of, labels))
+
+
+def _orders(table: Table, hierarchy: Structure) -> Ints:
     codes, labels = factorize(table.frame[table.marks["order"]])
     known = {f"{k}{order}": order for order in hierarchy.orders or (1,) for k in ("", "k")}
-    texts = [str(label).removesuffix(".0") for label in labels] + [""] * int(codes.min() < 0)
+    texts = [text.removesuffix(".0") for text in _texts(codes, labels)]
     if unknown := [text for text in texts if text not in known]:
         orders = sorted({int(text) for text in texts if text.isdecimal()}, reverse=True)
         raise InputError(

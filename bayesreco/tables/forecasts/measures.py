@@ -1,6 +1,5 @@
 """Which columns of a long table hold the forecasts, their spread, residuals or actual values."""
 
-import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -9,23 +8,12 @@ from scipy.special import ndtri
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
+from bayesreco.tables import headers
 from bayesreco.tables.columns import Columns, find_column, first_column, match_column, rows_of
-from bayesreco.tables.forecasts.roles import Table
-from bayesreco.tables.numbers import is_numeric, to_numbers
+from bayesreco.tables.headers import ACTUAL, POINT, SD, VARIANCE
+from bayesreco.tables.numbers import is_numeric
 from bayesreco.tables.options import option
-
-POINT = ("point", "base", "forecast", "point forecast", "mean", ".mean", "yhat", "prediction")
-SD = ("sd", "std", "se", "sigma", "stddev", "std error")
-VARIANCE = ("variance", "var")
-RESIDUAL = ("residual", "residuals", "resid", ".resid", "error")
-FITTED = ("fitted", ".fitted", "fit", "fitted value")
-ACTUAL = ("y", "actual", "actuals", "observed")
-
-_PERCENT = r"(\d\d?(?:\.\d+)?)%?"
-_LIMIT = re.compile(rf"(lo|lower|hi|upper)[-_. ]?{_PERCENT}|{_PERCENT}[-_. ]?(lower|upper)")
-_QUANTILE = re.compile(rf"(?:q|p|quantile)[-_ ]?{_PERCENT}|(0\.\d+)")
-_DRAW = re.compile(r"(?:sample|draw|path)[-_. ]?\d+")
-_OTHER = re.compile("|".join([*SD, *VARIANCE, "lower", "upper", "lo", "hi", "median"]))
+from bayesreco.tables.table import Table
 
 
 def is_nixtla(table: Table) -> bool:
@@ -37,11 +25,11 @@ def is_nixtla(table: Table) -> bool:
 def plain_columns(table: Table) -> Columns:
     """Return the columns of numbers that do not describe a spread."""
     names = list(map(text_of, table.values))
-    owners = ["", *(name for name in names if not _DRAW.search(name.casefold()))]
+    owners = ["", *(name for name in names if not headers.DRAW.search(name.casefold()))]
     return [
         column
         for column, name in zip(table.values, names, strict=True)
-        if not any(_is_spread(_suffix(name, owner)) for owner in owners)
+        if not any(headers.is_spread(headers.suffix(name, owner)) for owner in owners)
         and is_numeric(table.frame[column])
     ]
 
@@ -61,8 +49,7 @@ def passed_over(table: Table, value: Hashable | None) -> list[str]:
     """Say so, if the forecasts were found by their name among other columns of numbers."""
     if table.is_wide or table.options.value is not None or is_nixtla(table):
         return []
-    # What this library wrote has `base` beside `point`.
-    usual = (*ACTUAL, *["base"] * (value == "point"))
+    usual = (*ACTUAL, "base") if value == "point" else ACTUAL  # as this library writes them
     others = [c for c in plain_columns(table) if c != value and fold(c) not in usual]
     note = (
         f"The forecasts were taken from {value!r}, and not from {first_few(others)}. "
@@ -95,18 +82,22 @@ def named(table: Table, names: Sequence[Hashable]) -> Hashable | None:
 
 def spread_columns(table: Table, value: Hashable | None) -> dict[Hashable, str]:
     """Return the columns that describe the spread of `value`, with what each says: `lo-80`."""
-    suffixes = {column: _suffix(text_of(column), text_of(value)) for column in table.values}
-    own = {column: suffix for column, suffix in suffixes.items() if _is_spread(suffix)}
+    suffixes = {column: headers.suffix(text_of(column), text_of(value)) for column in table.values}
+    own = {column: suffix for column, suffix in suffixes.items() if headers.is_spread(suffix)}
     # In a table that this library wrote, the bare `sd` belongs to `point` and not to `base`.
     if own or (value is not None and match_column(table.frame, "point") not in (None, value)):
         return own
-    return {c: text_of(c).casefold() for c in table.values if _is_spread(text_of(c).casefold())}
+    return {
+        c: text_of(c).casefold() for c in table.values if headers.is_spread(text_of(c).casefold())
+    }
 
 
 def draw_columns(table: Table, value: Hashable | None) -> Columns:
     """Return the columns that each hold one joint draw."""
     return [
-        column for column, says in spread_columns(table, value).items() if _DRAW.fullmatch(says)
+        column
+        for column, says in spread_columns(table, value).items()
+        if headers.DRAW.fullmatch(says)
     ]
 
 
@@ -114,17 +105,19 @@ def read_sd(table: Table, value: Hashable | None, notes: list[str]) -> Floats | 
     """Return a column of sd: as given, from variances, or from the widest interval as a normal."""
     columns = spread_columns(table, value)
     if given := [column for column, says in columns.items() if says in SD]:
-        return to_numbers(table.frame, given[:1])
+        return table.raw.numbers(given[:1])
     if given := [column for column, says in columns.items() if says in VARIANCE]:
-        variances = to_numbers(table.frame, given[:1])
+        variances = table.raw.numbers(given[:1])
         if (variances < 0).any():
             rows = rows_of(table.frame[given[0]], variances[:, 0] < 0)
             raise InputError(f"{given[0]!r} is negative in {rows}. A variance cannot be.")
         return np.sqrt(variances)
-    tails = {_tail(says): column for column, says in columns.items()}
+    tails = {headers.percent_below(says): column for column, says in columns.items()}
     lower = [tail for tail in tails if 0 < tail < 50 and round(100 - tail, 6) in tails]
     if not lower:
-        if unused := [column for column, says in columns.items() if not _DRAW.fullmatch(says)]:
+        if unused := [
+            column for column, says in columns.items() if not headers.DRAW.fullmatch(says)
+        ]:
             notes.append(
                 f"The columns {first_few(unused)} were not used. An interval needs both limits and "
                 "its coverage, as in 'lo_80' and 'hi_80'."
@@ -132,33 +125,10 @@ def read_sd(table: Table, value: Hashable | None, notes: list[str]) -> Floats | 
         return None
     tail = min(lower)
     pair = [tails[tail], tails[round(100 - tail, 6)]]
-    limits = to_numbers(table.frame, pair)
+    limits = table.raw.numbers(pair)
     width = np.diff(limits)
     if (width < 0).any():
         rows = rows_of(table.frame[pair[0]], width[:, 0] < 0)
         raise InputError(f"{pair[0]!r} is above {pair[1]!r} in {rows}. Swap or correct them.")
     notes.append(f"sd was taken from {pair[0]!r} and {pair[1]!r}, as for a normal distribution.")
     return width / (2 * ndtri(1 - tail / 100))
-
-
-def _tail(says: str) -> float:
-    """Return the percentage below a limit or quantile, or -1."""
-    if limit := _LIMIT.fullmatch(says):
-        coverage = float(limit[2] or limit[3])
-        coverage *= 100 if coverage < 1 else 1
-        return round(50 + coverage / (-2 if (limit[1] or limit[4]).startswith("lo") else 2), 6)
-    if quantile := _QUANTILE.fullmatch(says):
-        share = float(quantile[1] or quantile[2])
-        return round(share * 100 if share < 1 else share, 6)
-    return -1
-
-
-def _suffix(name: str, owner: str) -> str:
-    """Return what follows a model's name in the name of a column, or nothing."""
-    if owner and not (name.startswith(owner) and name[len(owner) : len(owner) + 1] in "-_. "):
-        return ""
-    return name[len(owner) + bool(owner) :].casefold()
-
-
-def _is_spread(says: str) -> bool:
-    return any(pattern.fullmatch(says) for pattern in (_LIMIT, _QUANTILE, _DRAW, _OTHER))

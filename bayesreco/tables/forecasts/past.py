@@ -1,18 +1,18 @@
 """Residuals, fitted values and history from tables, as far as a cutoff."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError
+from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.errors import InputError, warn
 from bayesreco.core.labels import fold
-from bayesreco.structure.cycles import of_order
+from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.forecasts import measures
 from bayesreco.tables.forecasts.cells import Cells
-from bayesreco.tables.forecasts.grid import to_array
-from bayesreco.tables.forecasts.measures import ACTUAL, FITTED, POINT, RESIDUAL
-from bayesreco.tables.history import History
+from bayesreco.tables.forecasts.grid import locate, to_array
+from bayesreco.tables.headers import ACTUAL, FITTED, POINT, RESIDUAL
 from bayesreco.tables.times.periods import Periods
 
 Dated = tuple[Floats, Periods]
@@ -22,14 +22,14 @@ def column_of(cells: Cells, *names: Hashable) -> Cells:
     """Attach a wide table's numbers, or the long one's column that has one of these names."""
     table = cells.table
     columns = table.values if table.is_wide else [measures.pick(table, [*names, "value"])]
-    return cells.holding(cells.numbers(columns))
+    return cells.columns(columns)
 
 
 def actuals_in(cells: Cells) -> Cells | None:
     """Return the actual values that a long table has beside its fitted ones, if it does."""
     table = cells.table
     column = None if table.is_wide or len(table.values) < 2 else measures.named(table, ACTUAL)
-    return None if column is None else cells.holding(cells.numbers([column]))
+    return None if column is None else cells.columns([column])
 
 
 def fitted_in(cells: Cells, model: Hashable | None) -> Cells:
@@ -41,7 +41,7 @@ def fitted_in(cells: Cells, model: Hashable | None) -> Cells:
     own = [] if fold(model) in ACTUAL else [model]
     column = measures.pick(table, [*own, *FITTED, *POINT, "value"], among=others)
     _check_model(cells, column, model)
-    return cells.holding(cells.numbers([column]))
+    return cells.columns([column])
 
 
 def residuals_in(cells: Cells, model: Hashable | None, notes: list[str]) -> Cells:
@@ -57,7 +57,7 @@ def residuals_in(cells: Cells, model: Hashable | None, notes: list[str]) -> Cell
             )
         column = measures.pick(table, [model, *RESIDUAL, "value"])
         _check_model(cells, column, model)
-        return cells.holding(cells.numbers([column]))
+        return cells.columns([column])
     fitted = fitted_in(cells, model)
     errors = actual.values - fitted.values
     if (
@@ -95,11 +95,17 @@ def until(cells: Cells, cutoff: Periods | None, *, strict: bool) -> Cells:
         if (times[cells.when] <= own[cells.cutoff]).any():
             cells = at_cutoff(cells, cutoff)
     times, (last,) = cells.periods.against(cutoff)
-    known = times[cells.when + cells.order - 1] <= last
+    return known_at(
+        cells, times[cells.when + cells.order - 1] <= last, f"the cutoff {cutoff.texts[0]}"
+    )
+
+
+def known_at(cells: Cells, known: Bools, when: str) -> Cells:
+    """Keep the rows that were `known` at a cutoff, of which there must be some."""
     if not known.any():
         raise InputError(
-            f"{argument} has nothing up to the cutoff {cutoff.texts[0]}, and later rows must not "
-            "be used. Add earlier rows, or drop that cutoff."
+            f"{cells.table.argument} has nothing up to {when}, and later rows must not be used. "
+            "Add earlier rows, or drop that cutoff."
         )
     return cells.where(known)
 
@@ -137,35 +143,81 @@ def with_totals(cells: Cells) -> Dated:
     return np.where(np.isnan(values), sums, values), periods
 
 
-def subtract(history: Dated, fitted: Dated, by_cycle: bool) -> Floats:
+def lined_up(cells: Cells, start: Periods | None, offset: int = 0) -> Cells:
+    """Let the past's cycles start as the forecast's do, which is `offset` periods after `start`.
+
+    Without dates on both sides, the forecast is taken to follow the past.
+    """
+    if start is None or not (cells.table.by_period and cells.periods.is_like(start)):
+        return cells
+    first = int(cells.when.min())
+    timeline = cells.periods[first : (cells.when + cells.order).max()].timeline
+    if timeline is None:
+        return cells
+    try:
+        phase = first + int(start[:1].on(timeline)[0]) + offset
+    except InputError:
+        warn(
+            f"{start.texts[0]} is not a period of the kind that {cells.table.argument} has, so its "
+            "cycles were counted back from its end. Write the times of both alike."
+        )
+        return cells
+    straddling = (cells.when - phase) % cells.order != 0
+    if straddling.any() and cells.table.argument != "history":
+        problem = (
+            f"The periods of order {cells.order[straddling].max()} in {cells.table.argument} are "
+            "not in step with the forecast's"
+        )
+        places = locate(cells, is_past=True)
+        if (places.lead + len(places.used)) % cycle_length(cells.hierarchy):
+            raise InputError(f"{problem}. Add them up over the same periods as the forecast.")
+        warn(f"{problem}, so each was counted for the one in which it starts.")
+    return _in_phase(cells, phase)
+
+
+def _in_phase(cells: Cells, phase: int) -> Cells:
+    """Sums of history that straddle the new periods are left out, and can be added up again."""
+    cells = replace(cells, phase=phase % cycle_length(cells.hierarchy))
+    in_step = (cells.when - phase) % cells.order == 0
+    return cells.where(in_step) if cells.table.argument == "history" else cells
+
+
+def subtract(history: Cells, fitted: Cells) -> Cells:
     """Return history less fitted values, at the times of the fitted ones."""
-    (actual, known), (values, wanted) = history, fitted
-    if not (known.stated and wanted.stated):
-        if len(actual) == len(values):
-            return actual - values
-        problem = f"it has {len(actual)} rows and fitted {len(values)}, with no times to match"
-    else:
+    rows, columns, used, lead = locate(fitted, is_past=True)
+    wanted, known = fitted.periods[used], history.periods[locate(history, is_past=True).used]
+    problem = None
+    if known.stated and wanted.stated:
         have, need = known.against(wanted)
-        rows = np.searchsorted(have, need).clip(max=len(have) - 1)
-        if (have[rows] != need).any():
-            problem = f"it lacks {wanted.texts[int(np.argmax(have[rows] != need))]}"
-        elif not by_cycle:
-            return actual[rows] - values
-        elif have[-1] == need[-1]:
-            return actual[-len(values) :] - values
+        at = np.searchsorted(have, need).clip(max=len(have) - 1)
+        if (have[at] != need).any():
+            problem = f"it lacks {wanted.texts[int(np.argmax(have[at] != need))]}"
+        elif fitted.table.by_period:
+            history = _in_phase(history, int(history.when.min() + at[0]) - lead)
+            rows = rows - (lead - at[0]) // cycle_length(history.hierarchy)
         else:
-            problem = f"it must end at {wanted.texts[-1]} too, for their cycles to agree"
-    raise InputError(f"history must cover the times of fitted, but {problem}.")
+            rows = at[rows]
+    actual = with_totals(history)[0]
+    if not (known.stated and wanted.stated):
+        if len(actual) != rows.max() + 1:
+            problem = (
+                f"it has {len(actual)} rows and fitted {rows.max() + 1}, with no times to match"
+            )
+        check_counts_alike("history", known, "fitted", wanted)
+    if problem:
+        raise InputError(f"history must cover the times of fitted, but {problem}.")
+    # Rows that are to be added up share their actual value.
+    places = rows[:, None] * actual.shape[1] + columns
+    shares = actual.ravel()[places] / np.bincount(places.ravel())[places]
+    return replace(fitted, values=shares - fitted.values)
 
 
-def as_history(cells: Cells, dated: Dated) -> History | None:
-    """Return the history for plots, if its times are evenly spaced."""
-    (values, periods), hierarchy = dated, cells.hierarchy
-    if periods.timeline is None or (hierarchy.orders and not cells.table.by_period):
-        return None
-    if hierarchy.orders:
-        if hierarchy.factors is None:
-            return None
-        hierarchy, cycle = hierarchy.factors
-        values = of_order(values, cycle, 1)[-len(periods) :]
-    return History(hierarchy, values, periods.timeline, (), cells.table.backend)
+def check_counts_alike(first: str, own: Periods, second: str, other: Periods) -> None:
+    """Warn where two tables are matched by position, although their row numbers could be times."""
+    if own.stated or other.stated or len(own) != len(other) or len(own) < 2:
+        return
+    if not own.keys.equals(other.keys) and own.keys.isin(other.keys).any():
+        warn(
+            f"{first} and {second} were matched by position, although their indexes differ. If "
+            "those are times, give them a name, as in frame.rename_axis('time')."
+        )

@@ -11,28 +11,30 @@ import pandas as pd
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import text_of
+from bayesreco.structure import Structure
+from bayesreco.tables import headers
 from bayesreco.tables.forecasts import measures, past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array
-from bayesreco.tables.forecasts.roles import Table, read_roles
-from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
-from bayesreco.tables.options import ForecastOptions, option
+from bayesreco.tables.layout import find_layout
+from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.sources import is_table
+from bayesreco.tables.table import Table
 from bayesreco.tables.times.periods import Periods
 
-_DETECT = ForecastOptions()
+_DETECT = SeriesOptions()
 _SIDES = (("The lower bound", ("lower", "lo", "min")), ("The upper bound", ("upper", "hi", "max")))
 
 
-def place(argument: str, source: Any, h: Hierarchy, options: ForecastOptions = _DETECT) -> Any:
+def place(argument: str, source: Any, h: Structure, options: SeriesOptions = _DETECT) -> Any:
     """Return the `Cells` of a frame, file or opened table. Anything else is passed on."""
-    if is_table(source):
-        source = read_roles(argument, source, h, options)
+    if is_table(source) and not isinstance(source, Table):
+        source = find_layout(argument, source, h, options)
     return Cells.of(source, h) if isinstance(source, Table) else source
 
 
-def place_bounds(bounds: Any, h: Hierarchy, options: ForecastOptions = _DETECT) -> Any:
+def place_bounds(bounds: Any, h: Structure, options: SeriesOptions = _DETECT) -> Any:
     """Turn each side that is a table into `Cells` with its limits. The rest is passed on."""
     if not _is_pair(bounds):
         return bounds
@@ -74,12 +76,12 @@ class Predictions:
     @classmethod
     def read(
         cls,
-        hierarchy: Hierarchy,
+        hierarchy: Structure,
         base: Any,
         sd: Any,
         samples: Any,
         bounds: Any,
-        options: ForecastOptions = _DETECT,
+        options: SeriesOptions = _DETECT,
     ) -> "Predictions":
         """Place the rows of each argument that is a table."""
         bounds = place_bounds(bounds, hierarchy, options)
@@ -156,15 +158,16 @@ class Predictions:
         if leader is None or periods is None:
             return base, sd, samples, bounds, Labels()
         by_period = leader.table.by_period
+        others = [n for x in (self.sd, self.samples) if isinstance(x, Cells) for n in x.notes]
         labels = Labels(
-            leader.table.backend,
+            leader.table.raw.backend,
             None if by_period else _shown(periods, leader.table),
             periods.timeline if by_period or not leader.hierarchy.orders else None,
             periods=periods,
             model=self.model,
             cutoff=cutoff and cutoff.labels,
             given={name: rows(cells) for name, cells in self.given.items()},
-            notes=(*leader.notes, *self.notes),
+            notes=tuple(dict.fromkeys((*leader.notes, *self.notes, *others))),
         )
         return base, sd, samples, bounds, labels
 
@@ -187,7 +190,7 @@ def _no_amount(cells: Cells) -> Cells:
 
 def _shown(periods: Periods, table: Table) -> pd.Index | None:
     """Return the times, or a frame's index unless that merely counts its rows."""
-    is_index = "notes" not in table.frame.attrs and periods.labels[0] != 0
+    is_index = not table.raw.is_file and periods.labels[0] != 0
     return periods.labels if periods.stated or is_index else None
 
 
@@ -201,13 +204,13 @@ def _sd_in(cells: Cells, model: Hashable | None, notes: list[str]) -> Cells:
 def _draws_in(cells: Cells, model: Hashable | None) -> Cells:
     table = cells.table
     if "draw" in table.marks:
-        return past.column_of(cells, model, *measures.POINT)
+        return past.column_of(cells, model, *headers.POINT)
     if table.is_wide or not (columns := measures.draw_columns(table, model)):
         raise InputError(
             "samples needs a column 'draw' that numbers the draws, or columns 'sample_0', "
             f"'sample_1', ...; it has {first_few(table.frame.columns, 12)}."
         )
-    return cells.holding(cells.numbers(columns))
+    return cells.columns(columns)
 
 
 def _handed_back(cells: Cells, model: Hashable | None) -> dict[str, Cells]:
@@ -217,9 +220,9 @@ def _handed_back(cells: Cells, model: Hashable | None) -> dict[str, Cells]:
         return {}
     draws = set(measures.draw_columns(table, model))
     columns = [c for c in measures.spread_columns(table, model) if c not in draws]
-    given = {text_of(c): _no_amount(cells.holding(cells.numbers([c]))) for c in columns}
+    given = {text_of(c): _no_amount(cells.columns([c])) for c in columns}
     if "y" in table.values and model != "y":
-        given["y"] = cells.holding(cells.numbers(["y"]))
+        given["y"] = cells.columns(["y"])
     return given
 
 
@@ -234,6 +237,8 @@ def during(cells: Cells, periods: Periods) -> Cells:
 def beside(cells: Cells, periods: Periods | None) -> Floats:
     """Return an array whose times, if it states any, are those of the base forecasts."""
     values, own = to_array(cells)
+    if periods is not None:
+        past.check_counts_alike(cells.table.argument, own, "the forecasts", periods)
     if periods is None or not (periods.stated and own.stated):
         return values
     have, need = own.against(periods)

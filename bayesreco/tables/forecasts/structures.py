@@ -5,23 +5,31 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesreco.core.arrays import Bools
-from bayesreco.core.errors import InputError
+from bayesreco.core.errors import InputError, warn
+from bayesreco.core.labels import text_of
 from bayesreco.structure.blueprint import Blueprint
-from bayesreco.tables.forecasts.identify import find_series, from_formula, independent
-from bayesreco.tables.forecasts.roles import Table, read_roles
+from bayesreco.tables.columns import combine, warn_of_look_alikes
+from bayesreco.tables.containers import is_labelled
+from bayesreco.tables.door import as_table, holds_columns
+from bayesreco.tables.forecasts.cells import find_series
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.options import ForecastOptions, option
-from bayesreco.tables.series import sktime
+from bayesreco.tables.layout import find_layout
+from bayesreco.tables.options import SeriesOptions, option
+from bayesreco.tables.series import building, sktime
+from bayesreco.tables.series.matching import TableSeries, without_total_marks
 from bayesreco.tables.series.parents import as_hierarchy
+from bayesreco.tables.series.totals import is_total_word
 from bayesreco.tables.sources import is_table
+from bayesreco.tables.table import Table
 
 
 def resolve(
     hierarchy: Any,
     sources: dict[str, Any],
-    options: ForecastOptions,
+    options: SeriesOptions,
     *,
     tags: Mapping[str, Any] | None = None,
     temporal: Any = None,
@@ -57,9 +65,12 @@ def nothing_to_reconcile() -> InputError:
 
 
 def _from_tables(
-    formula: str | None, sources: dict[str, Any], options: ForecastOptions, temporal: bool
+    formula: str | None, sources: dict[str, Any], options: SeriesOptions, temporal: bool
 ) -> tuple[Hierarchy | None, dict[str, Table]]:
     given = {name: source for name, source in sources.items() if is_table(source)}
+    base = sources["base"]
+    if not given and is_labelled(base) and (formula is not None or holds_columns(base)):
+        given = {"base": as_table("base", base, formula)}
     first = next(iter(given.values()), None)
     inferred = formula is None and bool(sktime.index_keys(first))
     formula = sktime.formula_of(first) if inferred else formula
@@ -70,13 +81,39 @@ def _from_tables(
             f"The formula {formula!r} needs a table of base forecasts with these keys. For arrays, "
             "pass br.Hierarchy.from_keys(frame, formula)."
         )
-    tables = {n: read_roles(n, source, formula or (), options) for n, source in given.items()}
+    tables = {name: find_layout(name, source, formula, options) for name, source in given.items()}
+    leader = next(iter(tables.values()))
     if formula is None:
-        return independent(next(iter(tables.values()))), tables
-    hierarchy = from_formula(list(tables.values()), formula)
-    present = np.zeros(hierarchy.n_series + 1, dtype=bool)  # the last is for ignored series
-    present[find_series(next(iter(tables.values())), hierarchy)] = True
-    return _as_forecast(hierarchy, present[:-1], only_present=inferred), tables
+        is_named = leader.ids or leader.is_wide
+        return building.independent(leader.series)[0] if is_named else None, tables
+    hierarchy = _from_formula(list(tables.values()), formula)
+    present = np.zeros(hierarchy.n_series, dtype=bool)
+    present[find_series(leader, hierarchy)] = True
+    return _as_forecast(hierarchy, present, only_present=inferred), tables
+
+
+def _from_formula(tables: list[Table], formula: str) -> Hierarchy:
+    """Build the hierarchy of all the series in the tables. Empty keys mark its upper series."""
+    leader = tables[0]
+    parts = [without_total_marks(t.series.labels, leader.options.total_label)[1] for t in tables]
+    labels = [np.concatenate(columns) for columns in zip(*parts, strict=True)]
+    _, distinct = combine([pd.factorize(pd.Index(map(text_of, column)))[0] for column in labels])
+    rows = [
+        np.arange(len(t.series.names)) if t.series.rows is None else t.series.rows for t in tables
+    ]
+    where = None if leader.is_wide else pd.Index(np.concatenate(rows)[distinct])
+    series = TableSeries([column[distinct] for column in labels], where)
+    for key, column in zip(leader.keys, labels, strict=True):
+        warn_of_look_alikes(column, f"the key {key!r}")
+    options = replace(leader.options, total_label="")
+    hierarchy, positions = building.by_formula(series, formula, options, [])
+    for key, values in () if np.isin(positions, hierarchy.upper).any() else hierarchy.keys.items():
+        for word in filter(is_total_word, dict.fromkeys(values)):
+            warn(
+                f"{word!r} in the key {key!r} was taken for one more part. If it marks totals, "
+                f"set {option('total_label', word)}."
+            )
+    return hierarchy
 
 
 def _as_forecast(hierarchy: Hierarchy, present: Bools, *, only_present: bool) -> Hierarchy:

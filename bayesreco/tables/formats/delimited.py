@@ -21,8 +21,10 @@ _DELIMITERS = "\t;|,"
 _GUARDED_FORMULA = r"^'([-=+@])"
 
 
-def read_delimited(data: bytes, name: str, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    """Read UTF-8 text into columns of strings, indexed by row number."""
+def read_delimited(
+    data: bytes, name: str, options: ReadOptions, notes: list[str]
+) -> tuple[pd.DataFrame, str]:
+    """Read UTF-8 text into columns of strings, indexed by row number. Also return the delimiter."""
     if re.match(rb"\s*(<[!?a-zA-Z][^,;\t\n]*>\s*[<\n]|[\[{]\s*[\[{\"])", data):
         raise InputError(f"{name} holds HTML, XML or JSON. Save the table as CSV, Parquet or xlsx.")
     data, declared = _strip_wrapping(data)
@@ -41,9 +43,7 @@ def read_delimited(data: bytes, name: str, options: ReadOptions, notes: list[str
     )
     body = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
     body.index = pd.RangeIndex(at + 2, at + 2 + len(body))
-    frame = finish(body, header, name, notes)
-    frame.attrs["delimiter"] = delimiter
-    return frame
+    return finish(body, header, name, notes), delimiter
 
 
 def _strip_wrapping(data: bytes) -> tuple[bytes, str | None]:

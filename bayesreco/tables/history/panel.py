@@ -8,12 +8,10 @@ import pandas as pd
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import check_size
-from bayesreco.tables.columns import combine, factorize, keys_of_columns, objects, series_of_rows
-from bayesreco.tables.history.layout import Layout
-from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import HistoryOptions, option
 from bayesreco.tables.scatter import scatter
 from bayesreco.tables.series.matching import TableSeries
+from bayesreco.tables.table import Table
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.ticks import parse_times
 
@@ -27,26 +25,26 @@ class Panel:
     timeline: Timeline
 
 
-def gather(frame: pd.DataFrame, layout: Layout, options: HistoryOptions) -> Panel:
+def gather(table: Table, options: HistoryOptions) -> Panel:
     """Put each value at its period and series, adding up or refusing repeats."""
-    times = layout.time
+    times = table.time
     if times is None:
-        times = pd.Series(layout.values, ["of column names"] * len(layout.values))
+        times = pd.Series(table.values, ["of column names"] * len(table.values))
     when, timeline = parse_times(
         times, day_first=options.day_first, frequency=options.frequency, season=options.season
     )
     if options.gaps == "error":
         _check_span(when, timeline)
-    which, series = _series(frame, layout)
-    numbers = to_numbers(frame, layout.values)
+    which, series = table.which, table.series
+    numbers = table.raw.numbers(table.values)
     shape = (len(timeline), len(series.labels[0]))
     check_size("The history", shape, f"Check its first and last times: {timeline!r}.")
-    when = when[None, :] if layout.time is None else when[:, None]
+    when = when[None, :] if table.time is None else when[:, None]
     cells = (when * shape[1] + which).ravel()
     adds, skips = options.repeats == "sum", options.gaps == "zero"
     placed = scatter(shape, cells, numbers, add_repeats=adds, skip_missing=skips)
     if placed is None:
-        raise _repeated(frame, layout, series.names, timeline, cells)
+        raise _repeated(table, timeline, cells)
     return Panel(series, placed[0], timeline)
 
 
@@ -62,30 +60,15 @@ def _check_span(when: Ints, timeline: Timeline) -> None:
         )
 
 
-def _series(frame: pd.DataFrame, layout: Layout) -> tuple[Ints, TableSeries]:
-    """Number the series of each cell, and list their labels."""
-    if layout.ids:
-        which, labels, first = series_of_rows(frame, layout.ids)
-        return which[:, None], TableSeries(labels, frame.index[first])
-    if layout.time is None:
-        return np.zeros((len(frame), 1), dtype=np.int64), TableSeries([objects(["value"])])
-    if "column_keys" not in frame.attrs:
-        return np.arange(len(layout.values))[None, :], TableSeries([objects(layout.values)])
-    levels = keys_of_columns(frame, layout.values, layout.keys)
-    which, first = combine([factorize(level)[0] for _, level in levels.items()])
-    return which[None, :], TableSeries(list(levels.to_numpy()[first].T))
-
-
-def _repeated(
-    frame: pd.DataFrame, layout: Layout, names: list[str], timeline: Timeline, cells: Ints
-) -> InputError:
+def _repeated(table: Table, timeline: Timeline, cells: Ints) -> InputError:
+    frame, names = table.frame, table.series.names
     repeated = np.flatnonzero(np.bincount(cells) > 1)
-    rows = [np.flatnonzero(cells == cell) // len(layout.values) for cell in repeated[:3]]
+    rows = [np.flatnonzero(cells == cell) // len(table.values) for cell in repeated[:3]]
     pairs = [
         f"{names[s]!r} at {timeline[t]} (rows {first_few(frame.index[at], 3)})"
         for at, t, s in zip(rows, *divmod(repeated, len(names)), strict=False)
     ]
-    apart = [c for c in layout.unused if frame[c].iloc[rows[0]].nunique(dropna=False) > 1]
+    apart = [c for c in table.unused if frame[c].iloc[rows[0]].nunique(dropna=False) > 1]
     hint = (
         f" Those rows differ in {first_few(apart)}: add any key to the hierarchy, or any part of "
         f"the time to {option('time')}."

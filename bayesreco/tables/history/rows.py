@@ -1,4 +1,4 @@
-"""Rows of a table of history that are not to be counted."""
+"""Which columns and rows of a table of history are counted."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -7,45 +7,66 @@ import numpy as np
 import pandas as pd
 
 from bayesreco.core.arrays import Bools
-from bayesreco.core.errors import InputError, warn
+from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import fold, text_of
-from bayesreco.tables.columns import factorize, match_column, unknown_to_ignore
-from bayesreco.tables.history.layout import Layout
-from bayesreco.tables.options import HistoryOptions, option
+from bayesreco.structure import Structure
+from bayesreco.tables.columns import factorize
+from bayesreco.tables.layout import may_be_values
+from bayesreco.tables.options import option
 from bayesreco.tables.series.totals import is_total_mark, is_total_word
+from bayesreco.tables.table import Table
 
 
-def drop_rows(
-    frame: pd.DataFrame, layout: Layout, options: HistoryOptions, notes: list[str]
-) -> tuple[pd.DataFrame, Layout]:
-    """Drop ignored series, a closing row of totals, and totals that a sum would count again."""
-    drop = np.zeros(len(frame), dtype=bool)
-    for name in options.ignore:
-        if match_column(frame, name) is None:
-            drop |= _rows_named(frame, layout, name)
-    if options.repeats == "sum":
-        for column in layout.unused:
-            drop |= _summed_totals(frame, column, options.total_label)
-    if _ends_with_totals(frame, layout):
+def with_one_measure(table: Table, structure: Structure | str | None) -> Table:
+    """Settle what a history cannot leave open: its time, and its columns of values."""
+    frame, values = table.frame, table.values
+    if table.shape != "across" and table.time is None:
+        is_plain = table.is_wide and all(may_be_values(frame[c]) for c in table.unused)
+        if table.raw.is_file or table.ids or not (is_plain or table.options.value is not None):
+            raise InputError(
+                f"Cannot tell which of the columns {first_few(frame.columns, 12)} holds the time. "
+                f"Name it with {option('time')}."
+            )
+        table = replace(table, time=frame.index.to_series().rename(None))
+    if table.shape == "long":
+        values = [_find_value(table)]
+    elif table.is_wide and isinstance(structure, Structure) and not table.keys:
+        named = [values[at] for at in np.flatnonzero(structure.matcher.find(values) >= 0)]
+        values = named if len(named) > 1 else values
+    if len(values) == len(table.values):
+        return table
+    spare = {*table.unused, *table.values}.difference(values)
+    return replace(table, values=values, unused=[c for c in frame.columns if c in spare])
+
+
+def _find_value(table: Table) -> Hashable:
+    if table.options.value is not None:
+        return table.raw.find(table.options.value, "value")
+    if not table.values:
+        raise InputError("The table has no column of values beside its keys and its time.")
+    numeric = [column for column in table.values if may_be_values(table.frame[column])]
+    customary = [column for column in numeric if fold(column) in ("value", "y")]
+    for found in (table.values, numeric, customary):
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f"The values could be in {first_few(numeric or table.values, 12)}. "
+        f"Pick with {option('value')}."
+    )
+
+
+def drop_rows(table: Table, notes: list[str]) -> Table:
+    """Drop a closing row of totals, and totals that a sum would count again."""
+    frame, drop = table.frame, np.zeros(len(table.frame), dtype=bool)
+    if table.options.repeats == "sum":
+        for column in table.unused:
+            drop |= _summed_totals(frame, column, table.options.total_label)
+    if _ends_with_totals(table):
         drop[-1] = True
         notes.append(f"Row {frame.index[-1]} holds totals over time and was left out.")
     if drop.all():
         raise InputError("No rows are left once totals and ignored series are set aside.")
-    if not drop.any():
-        return frame, layout
-    return frame[~drop], replace(layout, time=None if layout.time is None else layout.time[~drop])
-
-
-def _rows_named(frame: pd.DataFrame, layout: Layout, name: str) -> Bools:
-    rows = np.zeros(len(frame), dtype=bool)
-    known = list(frame.columns)
-    for column in layout.ids:
-        codes, labels = factorize(frame[column])
-        rows |= np.array([*(fold(label) == fold(name) for label in labels), False])[codes]
-        known.extend(labels)
-    if not rows.any():
-        raise unknown_to_ignore(name, known)
-    return rows
+    return table.where(~drop)
 
 
 def _summed_totals(frame: pd.DataFrame, column: Hashable, mark: str | None) -> Bools:
@@ -63,8 +84,9 @@ def _summed_totals(frame: pd.DataFrame, column: Hashable, mark: str | None) -> B
     return marked[codes] & (marked.sum() < len(labels))
 
 
-def _ends_with_totals(frame: pd.DataFrame, layout: Layout) -> bool:
-    if layout.time is None or len(frame) < 2:
+def _ends_with_totals(table: Table) -> bool:
+    frame = table.frame
+    if table.time is None or len(frame) < 2:
         return False
-    time = text_of(layout.time.iloc[-1])
+    time = text_of(table.time.iloc[-1])
     return is_total_word(time) or (not time and any(map(is_total_word, frame.iloc[-1])))

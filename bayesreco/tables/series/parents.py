@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesreco.core.arrays import is_frame
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import text_of
 from bayesreco.tables.columns import first_column, rows_of, warn_of_look_alikes
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.numbers import to_numbers
 from bayesreco.tables.options import TEXT_SUFFIXES, ReadOptions
-from bayesreco.tables.read import open_table
+from bayesreco.tables.read import RawTable, open_table
 from bayesreco.tables.series import nixtla
 from bayesreco.tables.sources import is_path
 
@@ -34,8 +32,8 @@ def as_hierarchy(
     if not is_formula and (is_path(hierarchy) or is_frame(hierarchy)):
         # The other options describe the table of values. Only a code page is likely to be shared.
         encoding = options.beside(hierarchy).encoding
-        hierarchy = open_table(hierarchy, ReadOptions(encoding=encoding))[0]
-        if (summing := nixtla.summing_frame(hierarchy)) is not None:
+        hierarchy = open_table(hierarchy, ReadOptions(encoding=encoding))
+        if (summing := nixtla.summing_frame(hierarchy.frame)) is not None:
             return nixtla.from_summing_frame(summing, tags)
     if tags is not None:
         raise InputError("tags name the levels of Nixtla's S_df. Pass that as the hierarchy.")
@@ -43,7 +41,7 @@ def as_hierarchy(
         return hierarchy
     if isinstance(hierarchy, Mapping):
         return Hierarchy.from_children(hierarchy)
-    if is_frame(hierarchy):
+    if isinstance(hierarchy, RawTable):
         return _from_parents(hierarchy)
     raise InputError(
         "hierarchy must be a formula such as 'state * gender', a Hierarchy, a mapping of parents "
@@ -60,10 +58,11 @@ def _names_a_file(text: str) -> bool:
 
 def read_parents(source: Any) -> Hierarchy:
     """Read a table with the columns `parent`, `child` and, optionally, `weight`."""
-    return _from_parents(open_table(source)[0])
+    return _from_parents(open_table(source))
 
 
-def _from_parents(frame: pd.DataFrame) -> Hierarchy:
+def _from_parents(raw: RawTable) -> Hierarchy:
+    frame = raw.frame
     parent = first_column(frame, ("parent", "parent id", "parent name"))
     weight = first_column(frame, ("weight", "coefficient", "sign"))
     child = first_column(frame, ("child", "child id", "child name"))
@@ -80,7 +79,7 @@ def _from_parents(frame: pd.DataFrame) -> Hierarchy:
     if not any(name.endswith(".0") for name in children):
         # The root's empty cell makes pandas save numbered parents as 1.0.
         parents = [re.sub(r"^(\d+)\.0$", r"\1", name) for name in parents]
-    weights = np.ones(len(frame)) if weight is None else to_numbers(frame, [weight])[:, 0]
+    weights = np.ones(len(frame)) if weight is None else raw.numbers([weight])[:, 0]
     if not all(children):
         empty = rows_of(frame[child], [not name for name in children])
         raise InputError(f"The hierarchy table has no child in {empty}. Fill it in or delete it.")

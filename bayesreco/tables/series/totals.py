@@ -5,7 +5,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints, batches
 from bayesreco.core.errors import InputError, warn
 from bayesreco.core.labels import fold
-from bayesreco.tables.hierarchy import Hierarchy
+from bayesreco.structure import Structure
 from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Timeline
 
@@ -15,8 +15,8 @@ _RELATIVE_ERROR = 1e-6
 
 
 def is_total_mark(label: object, mark: str | None) -> bool:
-    """Tell whether a key value is sktime's mark of a total, or the user's."""
-    return label == "__total" or (bool(mark) and fold(label) == fold(mark))
+    """Tell whether a key value is sktime's or fable's mark of a total, or the user's."""
+    return label in ("__total", "<aggregated>") or (bool(mark) and fold(label) == fold(mark))
 
 
 def is_total_word(label: object) -> bool:
@@ -25,7 +25,7 @@ def is_total_word(label: object) -> bool:
 
 
 def compare_totals(
-    values: Floats, published: Floats, at: Ints, h: Hierarchy, timeline: Timeline, rule: str
+    values: Floats, published: Floats, at: Ints, h: Structure, timeline: Timeline, rule: str
 ) -> str:
     """Apply the rule to the `published` series, at positions `at` of `values`. Return a note."""
     gaps = np.nan_to_num(np.abs(published - values[:, at]), posinf=np.inf)
@@ -51,7 +51,7 @@ def compare_totals(
     )
 
 
-def _tolerance(bottom: Floats, published: Floats, at: Ints, h: Hierarchy) -> Floats:
+def _tolerance(bottom: Floats, published: Floats, at: Ints, h: Structure) -> Floats:
     """Allow half a unit of the last digit for the total, and for each of its parts."""
     weights = abs(h.summing_matrix()[at])
     rounding = (weights @ _last_digit(bottom) + _last_digit(published)) / 2
@@ -72,7 +72,7 @@ def _last_digit(values: Floats) -> Floats:
     return units
 
 
-def warn_of_unmarked_totals(bottom: Floats, h: Hierarchy) -> None:
+def warn_of_unmarked_totals(bottom: Floats, h: Structure) -> None:
     """Warn where the series with a key such as "Total" equal the sum of all the others."""
     for key, column in h.keys.items():
         labels = column[h.bottom]

@@ -138,7 +138,7 @@ def _as_calendar(texts: list[str], numbers: Floats, wanted: fq.Frequency | None)
         return _all_read(digits)
     if _within(numbers, 18_264, 73_050):  # 1950 to 2099
         seconds = np.round(numbers * 1440).astype(np.int64) * 60
-        dates = _dates(_SERIAL_ZERO + seconds)
+        dates = _dates(_SERIAL_ZERO + seconds.astype("m8[s]"))
         note = (
             f"Times such as {texts[0]} were read as spreadsheet dates ({text_of(dates[0])}). "
             f"{option('frequency', 'index')} keeps them as numbers."
@@ -210,7 +210,7 @@ def _may_lead_with_years(texts: list[str]) -> bool:
 
 def _read_cell(text: str, day_first: bool) -> Reading | None:
     if re.fullmatch(r"[2-6]\d{4}", text):  # a date among others that lost its cell format
-        return Reading((_SERIAL_ZERO + int(text) * fq.DAY).item())
+        return Reading((_SERIAL_ZERO + np.timedelta64(int(text), "D")).item())
     return read_time(text, day_first)
 
 

@@ -9,41 +9,29 @@ import pandas as pd
 
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
-from bayesreco.tables.columns import combine, factorize, find_column, match_column
+from bayesreco.tables.columns import combine, factorize, match_column
+from bayesreco.tables.headers import PART_OF, TIMES
 from bayesreco.tables.options import option
+from bayesreco.tables.read import RawTable
 from bayesreco.tables.times.spellings import month_number, read_time
 
-_WHOLE = ("time", "date", "ds", "period", "timestamp", "datetime", "datum", "fecha")
-_PARTS = {
-    "year": ("year", "yr", "jahr", "année", "annee", "año", "ano", "anno", "jaar"),
-    "month": ("month", "monat", "mois", "mes", "mês", "mese", "maand"),
-    "week": ("week", "wk", "woche", "kw", "semaine", "semana"),
-    "quarter": ("quarter", "qtr", "quartal", "trimestre", "kwartaal"),
-    "day": ("day", "jour", "día", "dia"),
-    "hour": ("hour",),
-}
-_PART_OF = {name: part for part, names in _PARTS.items() for name in names}
 _BARE = re.compile(r"(?:([qwmh])[a-z]* ?)?(\d\d?)", re.IGNORECASE)
 
 
-def is_time_name(column: Hashable) -> bool:
-    """Tell whether a column has a name that times usually have."""
-    return fold(column) in _WHOLE or fold(column) in _PART_OF
-
-
 def named_time_columns(
-    frame: pd.DataFrame, time: Any, free: Sequence[Hashable], *, summed: bool
+    raw: RawTable, time: Any, free: Sequence[Hashable], *, summed: bool
 ) -> list[Hashable]:
     """Resolve `time`: a column, or several as in "Year,Month".
 
     A bare month brings its year from the `free` columns, and a year its month, unless the rows of
     one time are to be `summed`.
     """
+    frame = raw.frame
     if isinstance(time, str) and "," in time and match_column(frame, time) is None:
         time = time.split(",")
     names = time if isinstance(time, list | tuple) and time else [time]
-    columns = [find_column(frame, name, "time") for name in names]
-    parts, own = _parts(free), _PART_OF.get(fold(columns[0]))
+    columns = [raw.find(name, "time") for name in names]
+    parts, own = _parts(free), PART_OF.get(fold(columns[0]))
     if len(columns) > 1 or "year" not in parts or own in ("day", "hour"):
         return columns
     if own == "year":
@@ -54,7 +42,7 @@ def named_time_columns(
 
 def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[Hashable]:
     """Find the time among the `free` columns by name, type or look. It may not be there."""
-    whole = [column for column in free if fold(column) in _WHOLE]
+    whole = [column for column in free if fold(column) in TIMES]
     parts = _parts(free)
     if len(whole) == 2 and (clocks := [c for c in whole if _is_clock(frame[c])]):
         return sorted(whole, key=clocks.__contains__)
@@ -70,13 +58,11 @@ def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[H
     found = whole or [column for column in ends if _looks_like_time(frame[column])]
     if len(found) > 1:
         raise InputError(f"The time could be in {first_few(found)}. Pick with {option('time')}.")
-    index = [column for column in frame.attrs.get("index_columns", ())[-1:] if column in free]
-    counted = [column for column in index if frame[column].dtype.kind in "iu"]
-    return found or counted or [column for column in free if column == "t"]
+    return found
 
 
 def _parts(columns: Any) -> dict[str, Hashable]:
-    return {_PART_OF[fold(column)]: column for column in columns if fold(column) in _PART_OF}
+    return {PART_OF[fold(column)]: column for column in columns if fold(column) in PART_OF}
 
 
 def _calendar_parts(frame: pd.DataFrame, parts: dict[str, Hashable]) -> list[Hashable]:
@@ -134,11 +120,11 @@ def join_time_columns(frame: pd.DataFrame, columns: Sequence[Hashable]) -> pd.Se
         )
     if len(columns) == 1:
         return frame[columns[0]]
-    columns = sorted(columns, key=lambda column: _PART_OF.get(fold(column)) != "year")
+    columns = sorted(columns, key=lambda column: PART_OF.get(fold(column)) != "year")
     parts = [frame[columns[0]].ffill(), *(frame[column] for column in columns[1:])]
     codes, examples = combine([factorize(part)[0] for part in parts])
     cells = zip(*(map(_plain, part.iloc[examples]) for part in parts), strict=True)
-    kind = _PART_OF.get(fold(columns[1]), "month")
+    kind = PART_OF.get(fold(columns[1]), "month")
     spelt, labels = pd.factorize(np.array([_spell(row, kind) for row in cells], dtype=object))
     times = pd.Categorical.from_codes(spelt[codes], labels)
     return pd.Series(times, frame.index, name=" and ".join(map(str, columns)))
@@ -153,7 +139,7 @@ def _spell(cells: tuple[str, ...], kind: str) -> str | None:
     bare = _BARE.fullmatch(second)
     number = bare[2] if bare else month_number(second)
     if number is None or not rest:
-        return f"{first} {kind[0] * (second.isdecimal())}{second}"
+        return f"{first} {kind[0] if second.isdecimal() else ''}{second}"
     return " ".join([f"{first}-{number}-{rest[0]}", *map(_clock, rest[1:])])
 
 

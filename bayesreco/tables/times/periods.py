@@ -50,6 +50,17 @@ class Periods:
             return None
         return timeline if self.stated and len(timeline) == len(self) else None
 
+    @property
+    def counts_steps(self) -> bool:
+        """Whether they say only how far ahead a forecast is: 1, 2, ... or no time at all."""
+        return not self.stated or any(
+            self.keys.equals(pd.RangeIndex(at, at + len(self))) for at in (0, 1)
+        )
+
+    def is_like(self, other: "Periods") -> bool:
+        """Tell whether both state their times, and both as dates or both as numbers."""
+        return self.stated and other.stated and _is_dated(self) == _is_dated(other)
+
     def against(self, other: "Periods") -> tuple[Any, Any]:
         """Return both sets of times as numbers on one scale."""
         if _is_dated(self) and _is_dated(other):
@@ -90,13 +101,15 @@ def _is_dated(periods: Periods) -> bool:
     return isinstance(periods.keys, pd.DatetimeIndex)
 
 
-def read_periods(column: pd.Series, day_first: bool | None) -> tuple[Ints, Periods]:
+def read_periods(
+    column: pd.Series, day_first: bool | None, *, is_file: bool = False
+) -> tuple[Ints, Periods]:
     """Return each row's place among the column's distinct times."""
     codes, labels, at = distinct_times(column)
     if labels.dtype == object or isinstance(labels.dtype, pd.ArrowDtype):
         labels = pd.Index(list(labels))
     times = read_times(labels, day_first, None, at)
-    if "notes" in column.attrs:  # the same table gives the same labels, however it was saved
+    if is_file:  # the same table gives the same labels, however it was saved
         labels = _standard(labels, times)
     ranks, keys = pd.factorize(times.values, sort=True)
     labels = labels[np.unique(ranks, True)[1]].rename(column.name)
@@ -119,7 +132,9 @@ def numbered(rows: pd.Index) -> tuple[Ints, Periods]:
     return ranks, Periods(keys, keys, stated=False)
 
 
-def read_runs(column: pd.Series, orders: Ints, day_first: bool | None) -> tuple[Ints, Periods]:
+def read_runs(
+    column: pd.Series, orders: Ints, day_first: bool | None, *, is_file: bool
+) -> tuple[Ints, Periods]:
     """Read times of several temporal orders. Return where each row starts among those of order 1.
 
     A run of periods is named by the calendar (2017Q1), as `first..last`, by its first or its last
@@ -128,11 +143,11 @@ def read_runs(column: pd.Series, orders: Ints, day_first: bool | None) -> tuple[
     if not (orders == 1).any():
         raise InputError("There are no rows of order 1. Add them, with empty values if need be.")
     starts = np.empty(len(column), dtype=np.int64)
-    starts[orders == 1], finest = read_periods(column[orders == 1], day_first)
+    starts[orders == 1], finest = read_periods(column[orders == 1], day_first, is_file=is_file)
     for order in np.unique(orders[orders > 1]).tolist():
         names = column[orders == order].astype(object)
         firsts = names.map(lambda name: name.partition("..")[0] if isinstance(name, str) else name)
-        codes, runs = read_periods(firsts, day_first)
+        codes, runs = read_periods(firsts, day_first, is_file=is_file)
         is_plain = not _is_dated(runs) and (firsts == names).all()
         is_count = is_plain and (np.diff(runs.keys) == 1).all()
         found = np.arange(len(runs)) * order if is_count else _starts(runs, finest, order)
@@ -150,5 +165,15 @@ def _starts(runs: Periods, finest: Periods, order: int) -> Ints:
     found = np.searchsorted(known, wanted)
     if len(known) > 1 and known[0] - wanted[0] > 1.1 * (known[1] - known[0]) - 1:
         found[0] = -1
-    # Only a run that is named by its end can bear the very last time.
-    return found - (order - 1) if found[-1] == len(known) - 1 else found
+    return found - (order - 1) if _bear_their_ends(runs, finest, found, order) else found
+
+
+def _bear_their_ends(runs: Periods, finest: Periods, found: Ints, order: int) -> bool:
+    """Tell runs that are named by their last period: the very last, or a calendar's end."""
+    if found[-1] == len(finest) - 1:
+        return True
+    timeline = finest.timeline
+    if found[0] < order - 1 or timeline is None or timeline.frequency.unit != "month":
+        return False
+    months = order * timeline.frequency.step
+    return bool((runs.keys.is_month_end & (runs.keys.month % months == 0)).all())

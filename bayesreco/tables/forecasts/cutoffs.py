@@ -2,20 +2,24 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
+from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
+from bayesreco.structure import Structure
+from bayesreco.structure.cycles import of_order
 from bayesreco.tables.forecasts import past
 from bayesreco.tables.forecasts.cells import Cells
-from bayesreco.tables.forecasts.identify import check_ignored
-from bayesreco.tables.forecasts.measures import ACTUAL
+from bayesreco.tables.forecasts.grid import locate
 from bayesreco.tables.forecasts.predictions import Predictions, place, rows_of_model
+from bayesreco.tables.headers import ACTUAL
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.labels import Labels
-from bayesreco.tables.options import ForecastOptions
+from bayesreco.tables.labels import History, Labels
+from bayesreco.tables.options import SeriesOptions
+from bayesreco.tables.table import check_ignored
 from bayesreco.tables.times.periods import Periods
 
-_DETECT = ForecastOptions()
+_DETECT = SeriesOptions()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class Origin:
 
 def split_by_cutoff(
     base: Any,
-    hierarchy: Hierarchy,
+    hierarchy: Structure,
     *,
     residuals: Any = None,
     fitted: Any = None,
@@ -46,7 +50,7 @@ def split_by_cutoff(
     sd: Any = None,
     samples: Any = None,
     bounds: Any = None,
-    options: ForecastOptions = _DETECT,
+    options: SeriesOptions = _DETECT,
 ) -> Iterator[Origin]:
     """Yield each model's forecasts from each cutoff, earliest first. See `reconcile`."""
     if residuals is not None and fitted is not None:
@@ -67,7 +71,7 @@ def split_by_cutoff(
             known = {
                 name: _known(name, source, cutoff, several) for name, source in earlier.items()
             }
-            errors, values, labels = _past(labels, **known)
+            errors, values, labels = _past(labels, cutoff, **known)
             labels = replace(labels, notes=(*labels.notes, *notes))
             yield Origin(point, spread, draws, limits, errors, values, labels, cutoff)
 
@@ -101,18 +105,35 @@ def _known(argument: str, source: Any, cutoff: Periods | None, several: bool) ->
     return source
 
 
-def _past(labels: Labels, residuals: Any, fitted: Any, history: Any) -> tuple[Any, Any, Labels]:
+def _past(
+    labels: Labels, cutoff: Periods | None, residuals: Any, fitted: Any, history: Any
+) -> tuple[Any, Any, Labels]:
+    start = (cutoff, 1) if labels.finest is None else (labels.finest, 0)
+    if fitted is not None:
+        residuals = past.subtract(history, fitted)
     if isinstance(residuals, Cells):
-        residuals = past.past_rows(residuals)[0]
+        residuals = past.past_rows(past.lined_up(residuals, *start))[0]
     if not isinstance(history, Cells):
         return residuals, history, labels
+    history = past.lined_up(history, *start)
     actual = past.with_totals(history)
-    if fitted is not None:
-        residuals = past.subtract(actual, past.past_rows(fitted), fitted.table.by_period)
-    shown, timeline = past.as_history(history, actual), labels.timeline
+    shown, timeline = _as_history(history, *actual), labels.timeline
     if shown and timeline and shown.timeline.frequency == timeline.frequency:
         labels = replace(labels, history=shown)
     return residuals, actual[0], labels
+
+
+def _as_history(cells: Cells, values: Floats, periods: Periods) -> History | None:
+    """Return the history for plots, if its times are evenly spaced."""
+    hierarchy = cast(Hierarchy, cells.hierarchy)
+    if periods.timeline is None or (hierarchy.orders and not cells.table.by_period):
+        return None
+    if hierarchy.orders:
+        if hierarchy.factors is None:
+            return None
+        (hierarchy, cycle), lead = hierarchy.factors, locate(cells, is_past=True).lead
+        values = of_order(values, cycle, 1)[lead : lead + len(periods)]
+    return History(hierarchy, values, periods.timeline, (), cells.table.raw.backend)
 
 
 def _check_after(periods: Periods | None, cutoff: Periods | None) -> None:

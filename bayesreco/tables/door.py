@@ -1,0 +1,159 @@
+"""The door that values by series and time come through, whatever holds them.
+
+`admit` gives an array whose last axis follows `hierarchy.names`, or else a table for `layout` to
+read. The other functions go on from there to arrays. Only a table makes pandas load.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesreco.core.arrays import Floats, Ints, as_floats, is_frame
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.structure import Structure
+from bayesreco.tables.containers import is_labelled
+from bayesreco.tables.dimensions import Dimensions
+from bayesreco.tables.sources import is_table
+
+if TYPE_CHECKING:
+    from bayesreco.tables.forecasts.cells import Cells
+    from bayesreco.tables.labels import Labels
+
+
+def admit(argument: str, value: Any, hierarchy: Structure, *, absent: float = np.nan) -> Any:
+    """Match a container's series with the hierarchy's, or make it a table if it has times too.
+
+    Arrays and tables are passed on. Series that a container lacks are `absent`.
+    """
+    if is_table(value) or not is_labelled(value):
+        return value
+    if holds_columns(value) and (hierarchy.matcher.find(value) < 0).any():
+        return as_table(argument, value, hierarchy)
+    axes = Dimensions(argument, value, hierarchy)
+    if axes.need_a_table:
+        return axes.frame()
+    return axes.array(absent)
+
+
+def as_table(argument: str, value: Any, structure: Structure | str | None) -> Any:
+    """Make a frame of any labelled container, and pass the rest on."""
+    if is_table(value) or not is_labelled(value):
+        return value
+    if (
+        isinstance(value, Mapping)
+        and not hasattr(value, "dims")
+        and all(map(np.ndim, value.values()))
+    ):
+        from bayesreco.tables.read import columns_as_frame
+
+        return columns_as_frame(value)
+    return Dimensions(argument, value, structure).frame()
+
+
+def holds_columns(value: Any) -> bool:
+    """Tell a dict of a table's columns, of which some hold keys or dates, from one by series."""
+    if not isinstance(value, Mapping) or hasattr(value, "dims"):
+        return False
+    columns = [c for c in value.values() if isinstance(c, list | tuple | np.ndarray) or is_frame(c)]
+    firsts = (next(iter(c), 0) for c in columns if getattr(c, "ndim", 1) == 1)
+    return any(isinstance(x, str | np.datetime64) or hasattr(x, "year") for x in firsts)
+
+
+def admit_bounds(bounds: Any, hierarchy: Structure) -> Any:
+    """Admit each side of a pair of bounds. A series that a side lacks has no bound."""
+    if not (isinstance(bounds, tuple | list) and len(bounds) == 2):
+        return bounds
+    lower = admit("The lower bound", bounds[0], hierarchy, absent=-np.inf)
+    return lower, admit("The upper bound", bounds[1], hierarchy, absent=np.inf)
+
+
+def any_table(admitted: Mapping[str, Any]) -> bool:
+    """Tell whether any of some admitted arguments, or a side of their bounds, is a table."""
+    bounds = admitted["bounds"]
+    values = [*admitted.values(), *(bounds if isinstance(bounds, tuple) else ())]
+    return any(is_table(value) for value in values if value is not None)
+
+
+def read_forecasts(
+    hierarchy: Structure, base: Any, sd: Any, samples: Any, bounds: Any
+) -> tuple[Any, Any, Any, Any, "Labels | None"]:
+    """Return base forecasts and what goes with them as arrays of the same times, and the labels."""
+    base, sd = admit("base", base, hierarchy), admit("sd", sd, hierarchy)
+    samples, bounds = admit("samples", samples, hierarchy), admit_bounds(bounds, hierarchy)
+    if not any_table({"base": base, "sd": sd, "samples": samples, "bounds": bounds}):
+        return base, sd, samples, bounds, None
+    from bayesreco.tables.forecasts.align import forecasts_by_label
+
+    return forecasts_by_label(hierarchy, base, sd, samples, bounds)
+
+
+def read_series(argument: str, value: Any, hierarchy: Structure, positions: Ints) -> Any:
+    """Return the series at `positions`, all of which must be there."""
+    admitted = admit(argument, value, hierarchy)
+    if is_table(admitted):
+        from bayesreco.tables.forecasts.align import columns_by_label
+
+        return columns_by_label(argument, admitted, hierarchy, positions)
+    if admitted is value or admitted.shape[-1:] != (hierarchy.n_series,):
+        return admitted
+    values = admitted[..., positions]
+    if (absent := np.isnan(values.reshape(-1, len(positions))).all(axis=0)).any():
+        names = first_few(hierarchy.named(positions[absent]))
+        raise InputError(f"{argument} has no values for {names}. Add them.")
+    return values
+
+
+def read_actuals(y: Any, hierarchy: Structure, labels: "Labels | None") -> Floats:
+    """Return what happened in a forecast's periods. Totals that labels leave out are added up."""
+    admitted = admit("y", y, hierarchy)
+    if is_table(admitted):
+        from bayesreco.tables.forecasts.align import actuals_by_label
+
+        return actuals_by_label(admitted, hierarchy, labels)
+    values = as_floats("y", admitted)
+    if admitted is y or values.shape[-1:] != (hierarchy.n_series,):
+        return values
+    return np.where(np.isnan(values), hierarchy.aggregate(values[..., hierarchy.bottom]), values)
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Residuals, history or proportions, a row per time from the earliest; or None.
+
+    Attributes:
+        dated: Their cells, if they have dates that a forecast's may yet have to be matched with.
+    """
+
+    rows: Any
+    dated: "Cells | None" = None
+
+    @classmethod
+    def read(cls, argument: str, value: Any, hierarchy: Structure) -> "Past":
+        """Admit `value`, and read it if it is a table."""
+        value = admit(argument, value, hierarchy)
+        if not is_table(value):
+            return cls(value)
+        from bayesreco.tables.forecasts import align, past
+
+        cells = align.past_cells(argument, value, hierarchy)
+        matters = cells.periods.stated and (cells.table.by_period or argument == "proportions")
+        return cls(past.past_rows(cells)[0], cells if matters else None)
+
+    def before(self, labels: "Labels") -> Any:
+        """Return rows whose cycles start as a forecast's do: `rows` itself, if they do."""
+        if self.dated is None:
+            return self.rows
+        from bayesreco.tables.forecasts import past
+
+        rows = past.past_rows(past.lined_up(self.dated, labels.finest))[0]
+        return self.rows if np.array_equal(rows, self.rows, equal_nan=True) else rows
+
+    def at(self, labels: "Labels") -> Floats | None:
+        """Return the rows of a forecast's own periods, if both have dates."""
+        if self.dated is None:
+            return None
+        from bayesreco.tables.forecasts.align import proportions_at
+
+        return proportions_at(self.dated, labels)
