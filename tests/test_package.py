@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib import import_module
 from inspect import ismodule
 from pathlib import Path
@@ -11,25 +12,42 @@ import bayesreco as br
 
 PACKAGE = Path(br.__file__).parent
 LAYERS = [
-    ("cli", "foreco", "__main__"),
-    ("evaluation", "plots", "scores"),
+    ("__init__", "__main__"),
+    ("cli", "foreco", "scores"),
+    ("evaluation",),
     ("pipeline",),
-    ("tables", "datasets"),
-    ("forecasters",),
     ("models",),
+    ("results",),
+    ("plots",),
+    ("datasets", "forecasters"),
+    ("tables",),
     ("distributions",),
     ("constrained",),
     ("update",),
-    ("structure", "covariance"),
+    ("covariance",),
+    ("structure",),
+    ("core", "moved"),
 ]
-# Users call these with frames, or for a frame or a figure. They hand over inside a function.
-DOORWAYS = {
-    "structure/hierarchy.py",
-    "distributions/forecast.py",
-    "models/inputs.py",
-    "models/fitted.py",
-    "models/bootstrap.py",
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
 }
+
+
+def imports(path, *, for_types):
+    """List the package's modules that a file imports anywhere, inside functions too."""
+    nodes, found = [ast.parse(path.read_text(encoding="utf-8"))], set()
+    while nodes:
+        node = nodes.pop()
+        if for_types or not (
+            isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+        ):
+            nodes.extend(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            found |= {prefix + alias.name for alias in node.names}
+    own = [name.partition(".")[2] for name in found if name.split(".")[0] == "bayesreco"]
+    return {name if name in MODULES else name.rpartition(".")[0] or "__init__" for name in own}
 
 
 def test_every_exported_name_loads():
@@ -51,17 +69,18 @@ print(*sorted({"pymc", "statsmodels", "matplotlib", "pandas", "osqp", "arviz"} &
 
 def test_imports_point_down_the_layers():
     depth = {name: index for index, layer in enumerate(LAYERS) for name in layer}
-    upward = []
-    for path in PACKAGE.rglob("*.py"):
-        name, tree = path.relative_to(PACKAGE), ast.parse(path.read_text(encoding="utf-8"))
-        if name == Path("__init__.py"):
-            continue
-        own = depth.get(name.with_suffix("").parts[0], len(LAYERS))
-        for node in tree.body if name.as_posix() in DOORWAYS else ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayesreco"):
-                targets = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                upward += [f"{name}: {to}" for to in targets if depth.get(to, own) < own]
-    assert upward == []
+    pairs = {
+        (module.split(".")[0], target.split(".")[0])
+        for module, path in MODULES.items()
+        for target in imports(path, for_types=True)
+    }
+    assert len(pairs) > 50
+    assert {(own, to) for own, to in pairs if own != to and depth[to] <= depth[own]} == set()
+
+
+def test_no_modules_import_each_other():
+    graph = {module: imports(path, for_types=False) for module, path in MODULES.items()}
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
 def test_compiled_code_depends_on_its_own_file_alone():
