@@ -333,6 +333,11 @@ class _Roles:
         if not self.names.names and time is not None and not time.duplicated().any():
             customary = customary[:1] or index
             return [c for c in customary if not self.is_history or frame[c].nunique() == 1]
+        if not customary and not index and len(texts) > 1 and self.names.names:
+            raise InputError(
+                f"The columns {first_few(texts)} name series that the hierarchy does not have: its "
+                f"own are {first_few(self.names.names)}. Use those, or give a formula of keys."
+            )
         if not customary and not index and len(texts) > 1:
             raise InputError(
                 f"The series could be named by {first_few(texts)}. Name one column with "
