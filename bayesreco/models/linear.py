@@ -76,17 +76,17 @@ def linear_result(
 
     Fixed series become known, which changes the maps. Bounds then act on what those give.
     """
-    hierarchy, base = maps[0].hierarchy, request.base
-    constraints = request.constraints or UNCONSTRAINED
-    fixed, bounded = constraints.fixed, constraints.has_inequalities
-    originals, maps = maps, [given(each, fixed) for each in maps]
-    point = apply_maps(maps, base)
+    hierarchy, base, constraints = maps[0].hierarchy, request.base, request.constraints
+    fixed, originals = (constraints or UNCONSTRAINED).fixed, maps
+    bounded = constraints is not None and constraints.has_inequalities
     if len(fixed):
-        check_fixed(maps, base, point, fixed)
-        point[:, fixed] = base[:, fixed]
+        maps = [given(each, fixed) for each in maps]
+    point = apply_maps(maps, base)
     diagnostics = diagnostics or {}
-    if about_known := known_series(maps, base, point):
-        diagnostics = merge_diagnostics(diagnostics, about_known)
+    if any(len(each.known) for each in maps):
+        check_fixed(maps, base, point, fixed)
+        diagnostics = merge_diagnostics(diagnostics, known_series(maps, base, point))
+        point[:, fixed] = base[:, fixed]
     # The series that have one value in every draw. No bound could move a known one back inside.
     constant = [each.known if bounded else fixed for each in maps]
     free: Distribution

@@ -16,7 +16,7 @@ from bayesreco.update.known import metric_of
 
 def check_fixed(maps: Sequence[LinearMap], base: Floats, point: Floats, fixed: Ints) -> None:
     """Refuse fixed series that contradict each other."""
-    magnitudes = np.abs(base[:, fixed]).max(axis=1, keepdims=True)
+    magnitudes = np.abs(base[:, fixed]).max(axis=1, keepdims=True, initial=0.0)
     moved = np.abs(point[:, fixed] - base[:, fixed]) > SOLVED * magnitudes
     for step in np.flatnonzero(moved.any(axis=1)).tolist():
         linear, loose = at_step(maps, step), np.full(base.shape[1], np.inf)
@@ -27,8 +27,6 @@ def check_fixed(maps: Sequence[LinearMap], base: Floats, point: Floats, fixed: I
 
 def known_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict[str, Any]:
     """Name the series of zero variance, and warn of any that could not keep their forecast."""
-    if not any(isinstance(each, Update) and len(each.known) for each in maps):
-        return {}
     hierarchy = maps[0].hierarchy
     known, moved = np.zeros((2, hierarchy.n_series), dtype=bool)
     for steps, each in by_horizon(maps):
@@ -38,6 +36,8 @@ def known_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict
                 magnitudes = np.abs(point[steps]) + np.abs(base[steps][:, each.known]).max()
                 shifted = np.abs(point[steps] - base[steps]) > SOLVED * magnitudes
                 moved |= each.redundant & shifted.any(axis=0)
+    if not known.any():
+        return {}
     diagnostics: dict[str, Any] = {"held_fixed": tuple(hierarchy.named(known & ~moved))}
     if moved.any():
         message = (

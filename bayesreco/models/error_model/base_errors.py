@@ -14,6 +14,7 @@ from bayesreco.covariance.residuals import MIN_INTENSITY, Residuals
 from bayesreco.models.error_model.cycle_errors import PastCycles
 from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
+from bayesreco.structure.cycles import cycle_of
 
 NARROW_OVER_TIME = (
     "This posterior counts the forecasts of each temporal order as nearly independent evidence, so "
@@ -56,7 +57,7 @@ class BaseErrors:
             )
         correlation = residuals.correlation(intensity)
         errors = cls.around(correlation, residuals, training.hierarchy, diagnostics, used=used)
-        return replace(errors, cycles=PastCycles.of(training))
+        return errors.over_cycles(training)
 
     @classmethod
     def around(
@@ -105,6 +106,13 @@ class BaseErrors:
         else:
             correlation = covariance.scaled(variances**-0.5)
         return cls(correlation, variances, None, diagnostics, supplied=covariance)
+
+    def over_cycles(self, training: Training) -> "BaseErrors":
+        """On a temporal structure, keep the residuals that its spread rests on."""
+        if not training.hierarchy.orders or training.residuals is None:
+            return self
+        cycle = cycle_of(training.hierarchy) or training.hierarchy
+        return replace(self, cycles=PastCycles(training.residuals.copy(), cycle))
 
     @cached_property
     def one_step(self) -> Covariance | None:

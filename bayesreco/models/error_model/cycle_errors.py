@@ -17,9 +17,8 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.residuals import Residuals
-from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
-from bayesreco.structure.cycles import cycle_of, join_orders, of_order
+from bayesreco.structure.cycles import join_orders, of_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +27,6 @@ class PastCycles:
 
     residuals: Floats
     cycle: Structure
-
-    @classmethod
-    def of(cls, training: Training) -> "PastCycles | None":
-        """Keep the residuals, if there are any and the structure has cycles."""
-        cycle, residuals = cycle_of(training.hierarchy), training.residuals
-        return None if cycle is None or residuals is None else cls(residuals.copy(), cycle)
 
     def one_step(self, variances: Floats) -> Covariance:
         """Return the covariance of errors one step ahead at each order."""

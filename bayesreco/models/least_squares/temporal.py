@@ -1,7 +1,7 @@
 """Least squares over temporal and cross-temporal structures, under FoReco's names."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from bayesreco.covariance.estimator import Estimate, Estimator
 from bayesreco.covariance.residuals import Residuals
 from bayesreco.covariance.temporal import CycleResiduals
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.error_model.cycle_errors import PastCycles
 from bayesreco.models.least_squares.model import LeastSquares
 from bayesreco.models.reconciler import Training
 from bayesreco.models.refusals import require_bottom
@@ -114,7 +113,7 @@ class Temporal(LeastSquares):
             found.correlation, residuals, hierarchy, {"shrinkage": found.intensity}
         )
         errors.diagnostics["residual_counts"] = seen.counts
-        return replace(errors, cycles=PastCycles.of(training))
+        return errors.over_cycles(training)
 
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
