@@ -14,7 +14,8 @@ from bayesreco.models.registry import get_model
 from bayesreco.pipeline.base_forecasts import Prepared
 from bayesreco.pipeline.forecast import reconcile_prepared
 from bayesreco.results import Forecast
-from bayesreco.tables.forecasts.align import bounds_at, keep_bounds
+from bayesreco.tables.door import keep_bounds
+from bayesreco.tables.forecasts.align import bounds_at
 from bayesreco.tables.forecasts.predictions import bound_arrays
 from bayesreco.tables.hierarchy import Hierarchy
 

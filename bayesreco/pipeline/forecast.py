@@ -20,7 +20,8 @@ from bayesreco.pipeline.base_forecasts import Orders, Prepared, prepare, split_o
 from bayesreco.pipeline.reconcile import reconcile_arrays
 from bayesreco.results import Forecast
 from bayesreco.structure.cycles import cycle_length
-from bayesreco.tables.forecasts.align import bounds_at, keep_bounds
+from bayesreco.tables.door import keep_bounds
+from bayesreco.tables.forecasts.align import bounds_at
 from bayesreco.tables.history import load_history
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import HistoryOptions

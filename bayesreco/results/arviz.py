@@ -1,6 +1,6 @@
 """A forecast as ArviZ data: an `InferenceData` under ArviZ 0.x, and a `DataTree` from 1.0."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import arviz as az
 import numpy as np
@@ -13,7 +13,9 @@ from bayesreco.core.limits import MAX_DRAWS, check_count
 from bayesreco.core.version import __version__
 from bayesreco.distributions import Draws
 from bayesreco.distributions.chains import Chains
-from bayesreco.results.forecast import Forecast
+
+if TYPE_CHECKING:
+    from bayesreco.results.forecast import Forecast
 
 _DEFAULT_DRAWS = 1000
 _CHAINS = 4
@@ -29,7 +31,7 @@ _OVER_HORIZONS: dict[str, Any] = {
 }
 
 
-def to_arviz(forecast: Forecast, draws: int | None, *, seed: Seed = None) -> Any:
+def to_arviz(forecast: "Forecast", draws: int | None, *, seed: Seed = None) -> Any:
     """Return draws as the posterior variable `y`: (chain, draw, horizon, series).
 
     Markov chains keep their chains and sampler statistics. Other draws are independent, and are
@@ -68,7 +70,7 @@ def to_arviz(forecast: Forecast, draws: int | None, *, seed: Seed = None) -> Any
     return xr.DataTree.from_dict(groups)
 
 
-def _independent(forecast: Forecast, count: int | None, rng: np.random.Generator) -> Floats:
+def _independent(forecast: "Forecast", count: int | None, rng: np.random.Generator) -> Floats:
     distribution = forecast._distribution
     if count is None and isinstance(distribution, Draws):  # the draws behind its own summaries
         source = forecast._source
@@ -98,7 +100,7 @@ def _statistics(distribution: Chains, kept: np.ndarray) -> xr.Dataset:
     return xr.Dataset(variables, {"horizon": np.arange(1, len(distribution.point) + 1)})
 
 
-def _coordinates(forecast: Forecast) -> dict[str, Any]:
+def _coordinates(forecast: "Forecast") -> dict[str, Any]:
     hierarchy = forecast.hierarchy
     level = np.full(hierarchy.n_series, "", dtype=object)
     for name, positions in hierarchy.levels.items():

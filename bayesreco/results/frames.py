@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ import pyarrow as pa
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.labels import text_of
-from bayesreco.results.forecast import Forecast
 from bayesreco.structure.keys import TOP
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.write import column_to_arrow
+
+if TYPE_CHECKING:
+    from bayesreco.results.forecast import Forecast
 
 LAYOUTS = ("long", "wide", "nixtla", "sktime")
 BACKENDS = ("pandas", "polars", "pyarrow")
@@ -23,7 +25,7 @@ INTERVALS = (0.8, 0.95)
 
 
 def to_frame(
-    *forecasts: Forecast,
+    *forecasts: "Forecast",
     intervals: float | Sequence[float] | None = None,
     layout: str = "long",
     backend: str | None = None,
@@ -74,7 +76,7 @@ class _Rows:
     """
 
     def __init__(
-        self, fc: Forecast, labels: Labels, intervals: Sequence[float], named: bool
+        self, fc: "Forecast", labels: Labels, intervals: Sequence[float], named: bool
     ) -> None:
         self.fc, self.labels, self.intervals, self.named = fc, labels, intervals, named
         h = fc.hierarchy

@@ -5,6 +5,7 @@ read. The other functions go on from there to arrays. Only a table makes pandas 
 """
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +68,16 @@ def admit_bounds(bounds: Any, hierarchy: Structure) -> Any:
         return bounds
     lower = admit("The lower bound", bounds[0], hierarchy, absent=-np.inf)
     return lower, admit("The upper bound", bounds[1], hierarchy, absent=np.inf)
+
+
+def keep_bounds(bounds: Any, hierarchy: Structure) -> Any:
+    """Return a copy of a user's bounds, with each table read but not yet matched with periods."""
+    admitted = admit_bounds(bounds, hierarchy)
+    if not isinstance(admitted, tuple):
+        return deepcopy(admitted)
+    from bayesreco.tables.forecasts.predictions import place_bounds
+
+    return place_bounds([x if is_table(x) else deepcopy(x) for x in admitted], hierarchy)
 
 
 def any_table(admitted: Mapping[str, Any]) -> bool:

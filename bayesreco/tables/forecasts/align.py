@@ -1,6 +1,5 @@
 """One table to one array whose columns follow `hierarchy.names`. Labels decide, never positions."""
 
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_length
-from bayesreco.tables.door import admit_bounds
 from bayesreco.tables.forecasts import past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array
@@ -20,11 +18,9 @@ from bayesreco.tables.forecasts.predictions import (
     bound_arrays,
     during,
     place,
-    place_bounds,
 )
 from bayesreco.tables.headers import ACTUAL, POINT
 from bayesreco.tables.labels import Labels
-from bayesreco.tables.sources import is_table
 from bayesreco.tables.timeline import Timeline
 
 
@@ -65,16 +61,8 @@ def actuals_by_label(y: Any, hierarchy: Structure, labels: Labels | None) -> Flo
     return values[0] if len(values) == 1 else values
 
 
-def keep_bounds(bounds: Any, hierarchy: Structure) -> Any:
-    """Return a copy of a user's bounds for `bounds_at`, in which each table has been read."""
-    admitted = admit_bounds(bounds, hierarchy)
-    if not isinstance(admitted, tuple):
-        return deepcopy(admitted)
-    return place_bounds([x if is_table(x) else deepcopy(x) for x in admitted], hierarchy)
-
-
 def bounds_at(bounds: Any, labels: Labels) -> Any:
-    """Finish `keep_bounds`, with each table as an array for the forecast's periods."""
+    """Finish `door.keep_bounds`, with each table as an array for the forecast's periods."""
     return bound_arrays(bounds, lambda cells: rows_at(cells, labels))
 
 
