@@ -56,17 +56,19 @@ class Matcher:
         counts = Counter(folded)
         return {name: position for position, name in enumerate(folded) if counts[name] == 1}
 
-    def find(self, labels: Iterable[Any]) -> Ints:
+    def find(self, labels: Iterable[Any], *, loosely: bool = True) -> Ints:
         """Return each label's position, or -1. Keys in a tuple are joined as in a name: `a/b`."""
         listed, exact = list(labels), self._exact
         found = np.array([exact.get(str(label), -1) for label in listed], dtype=np.int64)
         for at in np.flatnonzero(found < 0):
             text = joined(listed[at] if isinstance(listed[at], tuple) else (listed[at],))
-            found[at] = exact[text] if text in exact else self._loose.get(fold(text), -1)
+            found[at] = exact.get(text, -1)
+            if loosely and found[at] < 0:
+                found[at] = self._loose.get(fold(text), -1)
         return found
 
     def match(self, argument: str, labels: Iterable[Any]) -> Ints:
-        """Like `find`, but refuse a label that is no name, and two labels for one name."""
+        """Like `find`, but refuse a label that is not exactly a name, and two for one name."""
         listed = list(labels)
         found = self._known(argument, listed)
         if len(found) and (counts := np.bincount(found)).max() > 1:
@@ -91,7 +93,7 @@ class Matcher:
         return positions
 
     def _known(self, argument: str, labels: list[Any]) -> Ints:
-        found = self.find(labels)
+        found = self.find(labels, loosely=False)
         if unknown := [labels[at] for at in np.flatnonzero(found < 0)]:
             raise InputError(
                 f"{argument} names {first_few(unknown)}, not in the hierarchy, whose series are "

@@ -10,6 +10,7 @@ from bayesreco.core.errors import InputError
 from bayesreco.results import Forecast
 from bayesreco.tables.axes import SERIES, TIME, aligned, in_time_order, oriented, read_table
 from bayesreco.tables.containers import Axis, Labelled
+from bayesreco.tables.door import read_actuals
 
 
 def read_alike(actual: Any, **forecasts: Any) -> list[Floats]:
@@ -20,9 +21,7 @@ def read_alike(actual: Any, **forecasts: Any) -> list[Floats]:
 def read_actual(actual: Any, forecast: Any) -> Floats:
     """Read actual values, in the order of the forecast's series and periods if it has any."""
     if isinstance(forecast, Forecast) and is_labelled(actual):
-        from bayesreco.tables.align import actuals_by_label
-
-        actual = actuals_by_label(actual, forecast)
+        actual = read_actuals(actual, forecast.hierarchy, forecast._labels)
     return _read_actual(actual).values
 
 

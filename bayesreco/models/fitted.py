@@ -9,7 +9,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints, Seed, make_rng, read_only
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
-from bayesreco.distributions import Gaussian
+from bayesreco.distributions import Distribution, Gaussian
 from bayesreco.models import inputs
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
@@ -50,10 +50,10 @@ class Fitted:
             _read_past("history", history, hierarchy, hierarchy.bottom),
         )
         self._training = Training(hierarchy, self._past[0].rows, self._past[1].rows, solver)
-        is_idle = history is not None and not (model.reads_history or spare_history)
-        self._unused = ["history"] if is_idle else []
-        if duplicates == "both" and not model.pools_evidence:
-            self._unused.append("duplicates")
+        self._given = {
+            "residuals": residuals is not None,
+            "history": history is not None and not spare_history,
+        }
         pairs = Repeats.of(hierarchy) if duplicates == "once" and model.pools_evidence else None
         if pairs is not None:
             alike = model.same_errors(hierarchy, pairs.parents.ravel(), pairs.children.ravel())
@@ -99,7 +99,7 @@ class Fitted:
         model, rows = self.model.at(self.hierarchy, labels), [p.before(labels) for p in self._past]
         if model is self.model and all(a is b.rows for a, b in zip(rows, self._past, strict=True)):
             return self
-        options = self._training.solver, self._duplicates, "history" not in self._unused
+        options = self._training.solver, self._duplicates, not self._given["history"]
         return Fitted(model, self.hierarchy, rows[0], rows[1], *options)
 
     def _predict(
@@ -134,10 +134,7 @@ class Fitted:
                 self.hierarchy.named(np.sort(repeats.parents, None))
             )
         distribution = reconciler.predict(request)
-        unused = [
-            *self._unused,
-            *(["draws"] if draws and isinstance(distribution, Gaussian) else []),
-        ]
+        unused = self._unused(request, sd is not None, reconciler, distribution)
         diagnostics["notes"] = (
             *(labels.notes if labels else ()),
             *(f"{name} was given, but {self.model.name} does not use it here." for name in unused),
@@ -146,6 +143,22 @@ class Fitted:
         return Forecast(
             self.hierarchy, read_only(given), distribution, source, diagnostics, labels, rng
         )
+
+    def _unused(
+        self, request: Request, has_sd: bool, reconciler: Reconciler, result: Distribution
+    ) -> list[str]:
+        """List the arguments that were given and have no part in a result."""
+        weighed, algorithm = self.model.weighs_by, result.diagnostics.get("algorithm")
+        idle = {
+            "history": self._given["history"] and "history" not in weighed,
+            "duplicates": self._duplicates == "both" and not self.model.pools_evidence,
+            "draws": request.draws and (isinstance(result, Gaussian) or algorithm == "exact"),
+        }
+        if request.samples is not None and isinstance(reconciler, LinearReconciler):
+            fills_in = request.missing is not None or reconciler.errors.guessed is not None
+            idle["residuals"] = self._given["residuals"] and "residuals" not in weighed
+            idle["sd"] = has_sd and "sd" not in weighed and not fills_in
+        return [name for name, is_idle in idle.items() if is_idle]
 
     def projection(self, *, base: Any = None, sd: Any = None, step: int = 0) -> Floats:
         """Return the dense `M` of `reconciled = M @ base`, for a linear model.

@@ -61,7 +61,10 @@ def holds_distributions(base: Any) -> bool:
     if isinstance(base, list | tuple):
         kinds = set(map(type, base))  # a million numbers are passed over at once
         return not kinds <= {float, int} and any(map(holds_distributions, base))
-    return hasattr(type(base), "cdf")  # a frame may have a column of that name
+    if hasattr(base, "iloc") or hasattr(base, "dims"):
+        kinds = set(base.dtypes) if hasattr(base, "columns") else {getattr(base, "dtype", None)}
+        return np.dtype(object) in kinds and holds_distributions(list(base.to_numpy().flat[:1000]))
+    return hasattr(type(base), "cdf")
 
 
 def check_options(solver: object, duplicates: object, draws: object = None) -> None:

@@ -43,9 +43,9 @@ class Model(ABC):
         """Fit to checked arrays."""
 
     @property
-    def reads_history(self) -> bool:
-        """Whether a history, if one is given, has a part in the result."""
-        return False
+    def weighs_by(self) -> tuple[str, ...]:
+        """Which of `residuals`, `sd` and `history` may have a part in the point forecast."""
+        return "residuals", "sd"
 
     @property
     def is_dated(self) -> bool:

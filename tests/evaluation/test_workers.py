@@ -5,8 +5,8 @@ import pytest
 from distributed import Client
 from pandas.testing import assert_frame_equal
 
+from tests.core.test_parallel import loopback_cluster
 from tests.evaluation.panels import Median, run
-from tests.test_parallel import loopback_cluster
 
 METHODS = ["mint_shrink"]
 

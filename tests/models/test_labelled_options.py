@@ -57,7 +57,7 @@ def test_options_are_copied_and_name_each_series_once(model):
     own["A"] = 100.0
     assert_allclose(summary(built), expected)
     with pytest.raises(br.InputError, match="same series"):
-        summary(model(own | {"a ": 2.0}))
+        summary(model(own | {("A",): 2.0}))
 
 
 def test_other_options_are_copied():

@@ -40,11 +40,12 @@ def test_items_are_matched_with_each_other():
 
 def test_the_matcher_forgives_spelling_but_not_repeats():
     matcher = Matcher(["North", "7", "a/b"])
-    assert matcher.match("x", [("a", "b"), 7.0, " north"]).tolist() == [2, 1, 0]
+    assert matcher.find([("a", "b"), 7.0, " north"]).tolist() == [2, 1, 0]
+    assert matcher.match("x", [("a", "b"), 7.0]).tolist() == [2, 1]
     with pytest.raises(br.InputError, match="same series"):
-        matcher.match("x", ["North", "north"])
+        matcher.match("x", ["7", 7])
     with pytest.raises(br.InputError, match="Did you mean 'North'"):
-        matcher.match("x", ["Nort"])
+        matcher.match("x", ["north"])
 
 
 def test_whole_numbers_are_names_unless_they_could_be_positions():

@@ -10,6 +10,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import bayesreco as br
 
@@ -22,6 +23,7 @@ SD = pd.DataFrame(RNG.uniform(1, 2, (3, 3)), FUTURE, H.names)
 UPPER = BASE * [0.9, 2, 2]
 ERRORS = pd.DataFrame(RNG.normal(size=(12, 3)), PAST, H.names)
 HISTORY = pd.DataFrame(H.aggregate(RNG.uniform(1, 9, (12, 2))), PAST, H.names)
+DRAWS = RNG.normal(size=(5, 3, 3))
 QUICK = {"forecaster": "naive", "n_jobs": 1}
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 
@@ -284,9 +286,19 @@ def test_nothing_keeps_the_callers_objects():
         ("wls_var", {"history": HISTORY, "fitted": HISTORY - ERRORS}, []),
         ("bottom_up", {"duplicates": "both"}, ["duplicates"]),
         ("ols", {"sd": 1, "draws": 9}, ["draws"]),
+        ("ols", {"sd": 1, "residuals": ERRORS, "samples": DRAWS}, ["residuals", "sd"]),
+        ("mint_shrink", {"sd": 1, "residuals": ERRORS, "samples": DRAWS}, ["sd"]),
+        ("bayes_diag", {"sd": 1, "samples": DRAWS}, []),
         ("ols", {"sd": 1, "draws": 9, "nonnegative": True}, []),
     ],
 )
 def test_an_argument_that_the_method_does_not_use_is_reported(method, options, unused):
     notes = br.reconcile(BASE, H, method, **options).diagnostics.notes
     assert [note.split()[0] for note in notes if "does not use" in note] == unused
+
+
+def test_exact_conditioning_of_counts_uses_no_draws():
+    base = pd.Series({"B": stats.poisson(3), "A": stats.poisson(2), "T": stats.poisson(9)})
+    fc = br.reconcile(base, H, draws=9)
+    assert_allclose(fc.mean, br.reconcile(list(base[::-1]), H).mean)
+    assert [n.split()[0] for n in fc.diagnostics.notes if "does not use" in n] == ["draws"]

@@ -51,6 +51,10 @@ class MinT(LeastSquares):
     def name(self) -> str:
         return "mint_own" if self._own else f"mint_{self.covariance}"
 
+    @property
+    def weighs_by(self) -> tuple[str, ...]:
+        return () if self._own else ("residuals",)
+
     def estimate(self, training: Training) -> BaseErrors:
         return BaseErrors.estimate(training, shrink=self.name != "mint_sample")
 

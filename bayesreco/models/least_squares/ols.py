@@ -16,6 +16,8 @@ from bayesreco.models.reconciler import Training
 class OLS(LeastSquares):
     """The orthogonal projection: `W = I`."""
 
+    weighs_by = ()
+
     @property
     def name(self) -> str:
         return "ols"

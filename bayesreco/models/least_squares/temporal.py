@@ -82,6 +82,10 @@ class Temporal(LeastSquares):
     def name(self) -> str:
         return self.covariance
 
+    @property
+    def weighs_by(self) -> tuple[str, ...]:
+        return () if self.name in _ONE_SIDED else ("residuals",)
+
     def uses(self, hierarchy: Structure, has_history: bool) -> None:
         if self.name in _OF_CYCLES and not hierarchy.orders:
             raise InputError(

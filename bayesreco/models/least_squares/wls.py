@@ -32,6 +32,10 @@ class WLS(LeastSquares):
     def name(self) -> str:
         return f"wls_{self.scaling}"
 
+    @property
+    def weighs_by(self) -> tuple[str, ...]:
+        return () if self.scaling == "struct" else ("residuals", "sd")
+
     def reads_sd(self, errors: BaseErrors) -> bool:
         return self.scaling == "var" and errors.variances is None
 

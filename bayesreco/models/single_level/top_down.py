@@ -4,8 +4,8 @@ Each keeps the forecasts of some anchor series and splits them among their botto
 shares count as known, so the spread below an anchor reflects the anchor's error alone.
 """
 
-from collections.abc import Iterable, Sequence
-from copy import copy, deepcopy
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -18,6 +18,7 @@ from bayesreco.models import inputs
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
+from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_missing, require_bottom
 from bayesreco.models.single_level.proportions import HISTORICAL, Split
@@ -63,6 +64,7 @@ class BottomUp(Model):
     """Sum the bottom forecasts. `base` may hold the bottom series alone."""
 
     pools_evidence: ClassVar[bool] = False
+    weighs_by = ()
 
     @property
     def name(self) -> str:
@@ -100,17 +102,15 @@ class TopDown(Model):
             check_choice("proportions", self.proportions, (*HISTORICAL, "forecast"))
         if self.path is not None and self._kind(False) != "forecast":
             raise InputError("path is for forecast proportions only. Leave one of them out.")
-        object.__setattr__(self, "proportions", deepcopy(self.proportions))
-        if isinstance(self.path, Iterable) and not isinstance(self.path, str):
-            object.__setattr__(self, "path", list(self.path))
+        copy_options(self, "proportions", "path")
 
     @property
     def name(self) -> str:
         return "top_down"
 
     @property
-    def reads_history(self) -> bool:
-        return self._kind(True) in HISTORICAL
+    def weighs_by(self) -> tuple[str, ...]:
+        return ("history",) if self._kind(True) in HISTORICAL else ()
 
     @property
     def is_dated(self) -> bool:
