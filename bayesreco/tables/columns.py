@@ -56,13 +56,13 @@ def match_column(frame: pd.DataFrame, name: Hashable) -> Hashable | None:
     return found[0] if found else None
 
 
-def find_column(frame: pd.DataFrame, name: Hashable, argument: str, hint: str = "") -> Hashable:
+def find_column(frame: pd.DataFrame, name: Hashable, argument: str) -> Hashable:
     """Like `match_column`, but refuse with a suggestion. `argument` is what asked for it."""
     column = match_column(frame, name) if isinstance(name, Hashable) else None
     if column is None:
         raise InputError(
             f"{argument} names the column {name!r}, but the table has "
-            f"{first_few(frame.columns, 12)}.{hint or did_you_mean(name, frame.columns)}"
+            f"{first_few(frame.columns, 12)}.{did_you_mean(name, frame.columns)}"
         )
     return column
 

@@ -7,7 +7,7 @@ certain to the least: named series and keys, marks, the time, and last the shape
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from bayesreco.tables.containers import spells_dates
 from bayesreco.tables.headers import is_time_name
 from bayesreco.tables.numbers import has_number, is_numeric
 from bayesreco.tables.options import SeriesOptions, option
-from bayesreco.tables.read import RawTable, open_table
+from bayesreco.tables.read import RawTable, open_unchecked
 from bayesreco.tables.table import HISTORY, Shape, Table
 from bayesreco.tables.times.detect import (
     detect_time_columns,
@@ -48,16 +48,20 @@ def find_layout(
     is_main = argument in (HISTORY, "base")
     if type(source).__name__ in ("Series", "ChunkedArray") and not isinstance(source, pd.Series):
         raise InputError(f"{argument} is a column without labels. Pass a frame, or an array.")
-    raw = open_table(source, options if is_main else options.beside(source))
+    raw = open_unchecked(source, options if is_main else options.beside(source))
     names, keys, by_period = _sought(raw.frame, structure)
+    raw = raw.with_column_keys(keys if options.split is None else ())
     roles = _Roles(raw, options, names, is_main, is_history=argument == HISTORY)
+    ignored = set(raw.frame.columns).difference(roles.free)
     keys = roles.find_keys(argument, keys)
     is_split = bool(keys) and options.split is not None and not roles.has_key_columns
     roles.find_names()
+    raw = roles.pass_over_flags()
     marks = {} if roles.is_history else roles.find_marks()
     shape, time, values = roles.find_shape(has_keys=bool(keys))
     chosen = set(values)
     unused = [column for column in roles.free if column not in chosen]
+    raw.check_used(roles.used(shape, values) - ignored, ignored)
     table = Table(
         argument,
         raw,
@@ -173,6 +177,25 @@ class _Roles:
                 ranks[column] = matches, is_customary, -len(labels)
         if any(rank[0] for rank in ranks.values()):
             self.ids = self._take([max(ranks, key=ranks.__getitem__)])
+
+    def pass_over_flags(self) -> RawTable:
+        """Take the columns of flags that have no role, and return the table with a note of it."""
+        raw = self.raw
+        free = set(self._open) if raw.flags else set()
+        if not (flags := self._take([column for column in raw.flags if column in free])):
+            return raw
+        note = f"The flags beside the values were passed over: columns {first_few(flags, 3)}."
+        return replace(raw, notes=(*raw.notes, note))
+
+    def used(self, shape: Shape, values: Columns) -> set[Hashable]:
+        """Return the columns that have a role, or will be taken for values without more ado."""
+        if shape == "long" and self.value is not None:
+            values = [self.value]
+        elif shape == "long" and self.is_history and len(values) > 1:
+            values = [column for column in values if fold(column) in headers.VALUES]
+        elif shape == "wide" and self.is_history and len(self.named) > 1:
+            values = list(self.named)
+        return set(self.frame.columns).difference(self.free, self.raw.flags).union(values)
 
     def _is_measured(self, column: Hashable) -> bool:
         """Tell numbers that may equal series' names by chance: values, or times."""

@@ -18,7 +18,7 @@ from bayesreco.core.labels import text_of
 from bayesreco.tables.options import option
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n"}
-_MISSING |= {"-", "--", ".", "..", "...", ":"}
+_MISSING |= {"-", "--", ".", "..", "...", ":", "not available"}
 _DASHES = str.maketrans("−–—’", "---'")
 _CURRENCY = re.compile(r" ?([$€£¥₹₩]) ?")
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -42,6 +42,11 @@ Locate = Callable[[str], str]  # says where a cell with this text is, for a mess
 def has_number(row: Sequence[Any]) -> bool:
     """Tell whether any cell looks like a number."""
     return any(_LOOKS_LIKE_NUMBER.fullmatch(text_of(cell)) for cell in row)
+
+
+def is_missing(text: str) -> bool:
+    """Tell an empty cell, or a usual word for a missing value."""
+    return _tidy(text) in _MISSING
 
 
 def is_numeric(column: pd.Series) -> bool:

@@ -192,7 +192,7 @@ def test_two_tables_in_a_workbook_need_a_choice(tmp_path):
     with pd.ExcelWriter(path) as book:
         for name, first in (("Old", 1), ("New", 5)):
             pd.DataFrame({"a": [first, 2], "b": 3}).to_excel(book, sheet_name=name, index=False)
-    with pytest.raises(InputError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(InputError, match=r"'Old' .*, 'New' .*--sheet"):
         read_table(path)
     assert [read_table(path, ReadOptions(sheet=s)).frame.iat[0, 0] for s in ("new", "1")] == [5, 1]
     with pytest.raises(InputError, match="Did you mean 'New'"):

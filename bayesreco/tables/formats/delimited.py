@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayesreco.core.errors import InputError
-from bayesreco.tables.formats.header import HEAD_ROWS, find_header, finish
+from bayesreco.tables.formats.header import HEAD_ROWS, Header, find_header
 from bayesreco.tables.options import ReadOptions, option
 
 # On a tie the earlier wins: commas also occur inside the numbers of the other kinds of file.
@@ -23,27 +23,27 @@ _GUARDED_FORMULA = r"^'([-=+@])"
 
 def read_delimited(
     data: bytes, name: str, options: ReadOptions, notes: list[str]
-) -> tuple[pd.DataFrame, str]:
-    """Read UTF-8 text into columns of strings, indexed by row number. Also return the delimiter."""
+) -> tuple[Header, pd.DataFrame, str]:
+    """Read UTF-8 text into its header, the strings below by row number, and its delimiter."""
     if re.match(rb"\s*(<[!?a-zA-Z][^,;\t\n]*>\s*[<\n]|[\[{]\s*[\[{\"])", data):
         raise InputError(f"{name} holds HTML, XML or JSON. Save the table as CSV, Parquet or xlsx.")
     data, declared = _strip_wrapping(data)
     delimiter = options.delimiter or declared or _sniff(data, options.header_row)
     head = list(islice(_records(data, delimiter, name), HEAD_ROWS + (options.header_row or 0)))
-    at = find_header([row for row, _ in head], name, options.header_row, notes)
-    header, offset = head[at]
-    columns = _parse_quickly(data, offset, delimiter, len(header))
+    rows = [row for row, _ in head]
+    if b"'" in data:
+        rows = [[re.sub(_GUARDED_FORMULA, r"\1", cell) for cell in row] for row in rows]
+    header = find_header(rows, name, options.header_row, notes)
+    at, width = max(header.rows) - 1, len(header.names)
+    columns = _parse_quickly(data, head[at][1], delimiter, width)
     if columns is None:
-        columns = _parse_carefully(data, at, delimiter, len(header), name)
+        columns = _parse_carefully(data, at, delimiter, width, name)
     if b"'" in data:
         columns = [pc.replace_substring_regex(c, _GUARDED_FORMULA, r"\1") for c in columns]
-        header = [re.sub(_GUARDED_FORMULA, r"\1", cell) for cell in header]
-    table = pa.table(
-        [_trim(column) for column in columns], names=list(map(str, range(len(header))))
-    )
+    table = pa.table([_trim(column) for column in columns], names=list(map(str, range(width))))
     body = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
     body.index = pd.RangeIndex(at + 2, at + 2 + len(body))
-    return finish(body, header, name, notes), delimiter
+    return header, body, delimiter
 
 
 def _strip_wrapping(data: bytes) -> tuple[bytes, str | None]:

@@ -1,40 +1,85 @@
-"""Find the table in a sheet of cells: below any title, above any footnote, without empty rows."""
+"""Find the header in a sheet of cells: below any title, and of one row or several."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.core.labels import text_of
+from bayesreco.core.labels import fold, text_of
+from bayesreco.tables.formats.kinds import Kind, is_flag, is_year, kind_of, usual_kind
+from bayesreco.tables.formats.names import are_details, names_of
+from bayesreco.tables.headers import is_time_name
 from bayesreco.tables.numbers import has_number
 from bayesreco.tables.options import option
 
 HEAD_ROWS = 100
+_MOST_ROWS = 15  # of a header; the Australian Bureau of Statistics writes ten
+_SAMPLE_ROWS = 12
+_SAMPLE_COLUMNS = 60  # keys and times stand at the left, and a wide table is slow to search
+_ABOUT_COLUMNS = re.compile(r"(unit|einheit|unité|unidad|unità|eenheid)\w{0,2}( of .*)?")
+_ABOUT_ROWS = re.compile(r".*\((labels|codes)\)")  # Eurostat's
 
 Rows = Sequence[Sequence[Any]]
 
 
-def find_header(rows: Rows, name: str, header_row: int | None, notes: list[str]) -> int:
-    """Return the position of the row of column names among a sheet's first rows."""
-    cells = [[text_of(cell).strip() for cell in row] for row in rows]
+@dataclass(frozen=True, eq=False)
+class Header:
+    """The rows above a table's data.
+
+    Attributes:
+        rows: Their cells as text, by row number.
+        names: A name for each column. It may be empty, or repeat another.
+        levels: If there are several rows, what each says (columns) of each column of values
+            (rows, indexed by its position).
+        has_times: Whether a column holds the times, so that the header does not.
+        is_led_by_last: Whether the last row names the keys or times, and so the values too.
+    """
+
+    rows: dict[int, list[str]]
+    names: list[str]
+    levels: pd.DataFrame | None = None
+    has_times: bool = False
+    is_led_by_last: bool = False
+
+    def names_of(self, levels: pd.DataFrame) -> list[str]:
+        """Name the columns of values that some rows of `levels` describe."""
+        return names_of(levels, has_times=self.has_times, is_led_by_last=self.is_led_by_last)
+
+
+def find_header(rows: Rows, name: str, header_row: int | None, notes: list[str]) -> Header:
+    """Find and read the header among a sheet's first rows."""
+    cells = [[" ".join(text_of(cell).split()) for cell in row] for row in rows]
+    used = [i for i, row in enumerate(cells) if any(row) and not row[0].startswith("# ")]
     if header_row is not None:
         if header_row > len(cells) or not any(cells[header_row - 1]):
             raise InputError(f"Row {header_row} of {name} is empty. Check {option('header_row')}.")
-        return header_row - 1
-    used = [i for i, row in enumerate(cells) if any(row) and not row[0].startswith("# ")]
-    if not used:
+        at = header_row - 1
+    elif used:
+        at = _below_details(cells, used, _first_full_row(cells, used))
+    else:
         raise InputError(f"{name} is empty.")
-    header = _below_details(cells, used, _first_full_row(cells, used))
-    if any(any(row) for row in cells[:header]):
+    below = [i for i in used if i > at]
+    columns = _Columns(cells[at], [cells[i] for i in below])
+    span = [at]
+    while header_row is None and span[0] and columns.are_grouped(cells[span[0] - 1], cells[at]):
+        span.insert(0, span[0] - 1)
+    span += below[: columns.rows_under([cells[i] for i in span], [cells[i] for i in below])]
+    if header_row is None and any(any(row) for row in cells[: span[0]]):
         notes.append(
-            f"The column names of {name} were taken from row {header + 1}, and the text above "
+            f"The column names of {name} were taken from row {span[0] + 1}, and the text above "
             f"was skipped. {option('header_row')} picks another row."
         )
+    if len(span) == 1:
+        return Header({at + 1: cells[at]}, cells[at])
+    header = columns.read({i + 1: cells[i] for i in span})
+    notes.append(
+        f"Rows {span[0] + 1} to {span[-1] + 1} of {name} were read as its header, with the "
+        f"columns {first_few([column for column in header.names if column], 3)}."
+    )
     return header
 
 
@@ -42,9 +87,16 @@ def _filled(row: Sequence[str]) -> int:
     return sum(map(bool, row))
 
 
+def _without_flags(row: Sequence[str]) -> int:
+    flags = sum(is_flag(cell) and has_number([left]) for left, cell in pairwise(row))
+    return _filled(row) - (flags if flags > 1 else 0)
+
+
 def _first_full_row(cells: Rows, used: list[int]) -> int:
     """Find the first row as full as a typical one. An index column has no name."""
-    counts = [count for i in used if (count := _filled(cells[i])) > 1]
+    # Neither a legend below the table nor the flags in it show how full its header is.
+    end = next((i for i in reversed(used) if _filled(cells[i]) > 2 and has_number(cells[i])), None)
+    counts = [n for i in used if (not end or i <= end) and (n := _without_flags(cells[i])) > 1]
     if not counts:
         return used[0]
     typical = sorted(counts[len(counts) // 2 :])[len(counts) // 4]
@@ -72,36 +124,159 @@ def _below_details(cells: Rows, used: list[int], first: int) -> int:
     return first
 
 
-def finish(body: pd.DataFrame, header: Sequence[Any], name: str, notes: list[str]) -> pd.DataFrame:
-    """Name the columns, and drop unnamed empty columns, empty rows and footnotes."""
-    names = [" ".join(text_of(cell).split()) for cell in header]
-    names += [""] * (body.shape[1] - len(names))
-    filled = body.notna().to_numpy(dtype=bool)
-    counts = filled.sum(axis=1)
-    rows = np.flatnonzero(counts)
-    end = len(rows)
-    while end > 1 and sum(map(bool, names)) > 1 and counts[rows[end - 1]] == 1:
-        cell = body.iat[rows[end - 1], filled[rows[end - 1]].argmax()]
-        if not isinstance(cell, str) or has_number([cell]):
-            break
-        end -= 1
-    if end < len(rows):
-        notes.append(f"The text from row {body.index[rows[end]]} of {name} on was skipped.")
-    if not end:
-        raise InputError(f"{name} has column names but no rows of data.")
-    keep = np.flatnonzero(filled.any(axis=0) | np.array(names, dtype=bool))
-    if end < len(body) or len(keep) < len(names):
-        body = body.iloc[rows[:end], keep]
-    body.columns = pd.Index([names[j] or f"Unnamed: {j}" for j in keep])
-    check_distinct(body, name)
-    return body
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
 
 
-def check_distinct(frame: pd.DataFrame, name: str) -> None:
-    """Refuse repeated column names."""
-    if not frame.columns.is_unique:
-        repeated = [column for column, count in Counter(frame.columns).items() if count > 1]
-        raise InputError(
-            f"{name} has more than one column named {first_few(repeated)}. Give each column "
-            f"its own name in one row; in a file, {option('header_row')} says which row."
+class _Columns:
+    """What the data say of the columns, which tells a row of data from one more of the header.
+
+    Attributes:
+        times: The columns of times.
+        start: The first column that may hold values.
+        values: The first columns of numbers from there on, and those that are still empty.
+    """
+
+    def __init__(self, names: Sequence[str], below: Rows) -> None:
+        sample = below[len(below) // 2 :][-_SAMPLE_ROWS:]
+        if dated := [row for row in below if _filled(row) > 1 and has_number(row[1:9])]:
+            sample = dated[len(dated) // 2 :][-_SAMPLE_ROWS:]
+        width = min(max(map(len, [names, *sample])), _SAMPLE_COLUMNS)
+        cells = [[_cell(row, j) for row in sample] for j in range(width)]
+        self.kinds: list[Kind] = list(map(usual_kind, cells))
+        first = next((j for j, kind in enumerate(self.kinds) if kind != "missing"), 0)
+        self.times = [
+            j
+            for j, kind in enumerate(self.kinds)
+            if kind == "time"
+            or (kind == "number" and is_time_name(_cell(names, j)))
+            or (kind == "number" and j == first and all(map(is_year, cells[j])))
+        ]
+        numbers = [j for j, kind in enumerate(self.kinds) if kind == "number" and j > first]
+        self.start = next((j for j in numbers if j not in self.times), width)
+        while self.start - 1 > first and self.kinds[self.start - 1] == "missing":
+            self.start -= 1
+        self.values = [j for j in range(self.start, width) if self._may_be_values(j)]
+        self.has_numbers = any(self.kinds[j] == "number" for j in self.values)
+
+    def _may_be_values(self, column: int) -> bool:
+        is_other = column < len(self.kinds) and self.kinds[column] in ("word", "time")
+        return not is_other and column not in self.times
+
+    def _labels(self, row: Sequence[str]) -> list[str]:
+        return [_cell(row, j) for j in self.values]
+
+    def are_grouped(self, row: Sequence[str], names: Sequence[str]) -> bool:
+        """Tell a row that heads groups of the columns below, from a title."""
+        labels = [_cell(row, j) for j in self.values if _cell(names, j)]
+        filled = list(filter(None, labels))
+        is_several = len(filled) > 1 or (len(labels) > 1 and any(map(is_year, filled)))
+        is_title = any(cell.endswith(":") for cell in row)
+        is_needed = len(set(self._labels(names))) < len(self.values) or not any(row[: self.start])
+        is_dated = all(map(is_year, filled)) and not self.times and not any(map(is_year, names))
+        return self.has_numbers and is_several and not is_title and (is_needed or is_dated)
+
+    def rows_under(self, header: Rows, below: Rows) -> int:
+        """Count the rows `below` that continue the `header`."""
+        rows, count = list(header), 0
+        for number, row in enumerate(below[: min(_MOST_ROWS, len(below) - 1)], 1):
+            is_open = self._has_repeats(rows)
+            if not self.has_numbers or not self._may_continue(rows, row, is_open):
+                break
+            # Numbers pass for details only above a row of words, or where names need them.
+            if not has_number(self._labels(row)) or (
+                is_open and not self._has_repeats([*rows, row])
+            ):
+                count = number
+            rows.append(row)
+        return count
+
+    def _has_repeats(self, rows: Rows) -> bool:
+        """Tell whether some columns of numbers still lack a name of their own."""
+        numbers = [j for j in self.values if self.kinds[j] == "number"]
+        labels = [_continued([_cell(row, j) for j in numbers]) for row in rows]
+        return len(set(zip(*labels, strict=True))) < len(numbers)
+
+    def _may_continue(self, rows: Rows, row: Sequence[str], is_open: bool) -> bool:
+        labels, stubs = self._labels(row), row[: self.start]
+        kinds = {kind_of(label) for label in labels}
+        if self.times:
+            is_undated = not any(re.search(r"\d", _cell(row, j)) for j in self.times)
+            is_undated &= all(kind_of(_cell(row, j)) != "time" for j in self.times)
+            return is_undated and (kinds != {"missing"} or not any(row[self.start :]))
+        if not any(row[self.start :]):  # it can only name the columns of keys
+            is_unnamed = not any(cell for above in rows for cell in above[: self.start])
+            is_marked = any(_ABOUT_ROWS.fullmatch(fold(stub)) for stub in stubs)
+            return is_marked or (len(rows) > 1 and (is_unnamed or all(rows[-1][self.start :])))
+        years = list(filter(None, self._labels(rows[-1])))
+        if is_open and years and all(map(is_year, years)):
+            parts = [int(label) for label in labels if label.isdecimal() and len(label) <= 2]
+            if len(parts) == len(labels):
+                return all(b in (a + 1, 1) for a, b in pairwise(parts))
+        is_own = all(
+            stub in ("", _cell(rows[-1], j)) or _ABOUT_COLUMNS.fullmatch(fold(stub))
+            for j, stub in enumerate(stubs)
         )
+        return (is_own or is_open) and "number" not in kinds and kinds != {"missing"}
+
+    def read(self, numbered: dict[int, list[str]]) -> Header:
+        """Read a header of several rows."""
+        width = max(map(len, numbered.values()))
+        rows = [[*row, *[""] * (width - len(row))] for row in numbered.values()]
+        says = [row for row in rows if any(row[self.start :])] or rows[:1]
+        # A last row with nothing above the values names the columns of keys, as pandas writes it.
+        key_names = rows[-1] if rows[-1] is not says[-1] else [""] * width
+        if len(says) == 1:
+            top = says[0]
+            names = [
+                below if below and (not above or top.count(above) > 1) else above
+                for above, below in zip(top, key_names, strict=True)
+            ]
+            return Header(numbered, names)
+        start = next(j for j in range(self.start, width) if says[0][j])
+        values = [j for j in range(start, width) if self._is_labelled(j, says)]
+        labels = [[row[j] for j in values] for row in says]
+        has_details = are_details(labels[0])
+        if not has_details:
+            labels = _within_groups(labels)
+        names = [
+            key_names[j] or self._key_name(j, [row[j] for row in says], has_details)
+            for j in range(width)
+        ]
+        titles = [row[start - 1] if row[start - 1] != names[start - 1] else "" for row in says]
+        titles = [t if t and titles.count(t) == 1 else f"level_{i}" for i, t in enumerate(titles)]
+        levels = pd.DataFrame(dict(zip(titles, labels, strict=True)), values, dtype=object)
+        is_led_by_last = any(names[:start]) and names[:start] == says[-1][:start] != says[0][:start]
+        header = Header(numbered, names, levels, bool(self.times), is_led_by_last)
+        for j, name in zip(values, header.names_of(levels), strict=True):
+            names[j] = name
+        return header
+
+    def _is_labelled(self, column: int, rows: Rows) -> bool:
+        return self._may_be_values(column) and any(row[column] for row in rows)
+
+    def _key_name(self, column: int, cells: list[str], has_details: bool) -> str:
+        """Pick the name of a column of keys or times. Its other cells name the header's rows."""
+        words = list(dict.fromkeys(filter(None, cells)))
+        words = [word for word in words if not _ABOUT_COLUMNS.fullmatch(fold(word))]
+        if has_details and cells[0] in words:
+            return cells[0]
+        if len(words) == 1:
+            return words[0]
+        fitting = [word for word in words if is_time_name(word) == (column in self.times)]
+        return fitting[-1] if fitting else ""
+
+
+def _continued(labels: Sequence[str]) -> list[str]:
+    return list(accumulate(labels, lambda left, label: label or left))
+
+
+def _within_groups(rows: list[list[str]]) -> list[list[str]]:
+    """Continue each label over the blanks to its right, as far as the group above it goes."""
+    filled = [list(row) for row in rows]
+    for j in range(1, len(rows[0])):
+        for row in filled[:-1]:
+            if row[j] and row[j] != row[j - 1]:
+                break
+            row[j] = row[j - 1]
+    return filled

@@ -2,10 +2,12 @@
 
 import datetime as dt
 import io
+import re
 import unicodedata
 import xml.etree.ElementTree as ET
 import zipfile
 from collections.abc import Iterator
+from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -13,13 +15,21 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from xlsxwriter.utility import xl_cell_to_rowcol
 
 from bayesreco.core.errors import InputError, did_you_mean, first_few
-from bayesreco.tables.formats.header import HEAD_ROWS, find_header, finish
+from bayesreco.tables.formats.header import HEAD_ROWS, Header, find_header
 from bayesreco.tables.numbers import has_number
-from bayesreco.tables.options import ReadOptions, option
+from bayesreco.tables.options import ReadOptions, Undecided, option
+
+_FRONT_MATTER = re.compile(
+    r"(?i)\b(cover|summary|index|contents?|structure|notes?|about|info|read ?me|meta ?data|legend"
+    r"|inhalt|übersicht|sommaire|[ií]ndice)\b"
+)
+_DESCRIBED_SHEETS = 4
 
 
-def read_workbook(data: bytes, name: str, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    """Read one sheet of an xlsx, xls or ods file, indexed by row number."""
+def read_workbook(
+    data: bytes, name: str, options: ReadOptions, notes: list[str]
+) -> tuple[Header, pd.DataFrame]:
+    """Read one sheet of an xlsx, xls or ods file: its header, and the cells below by row number."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if options.sheet is None:
@@ -36,10 +46,11 @@ def read_workbook(data: bytes, name: str, options: ReadOptions, notes: list[str]
         if i < len(rows) and j < len(rows[i]):
             rows[i][j] = code
     head = rows[: HEAD_ROWS + (options.header_row or 0)]
-    at = find_header(head, name, options.header_row, notes)
+    header = find_header(head, name, options.header_row, notes)
+    at = max(header.rows) - 1
     body = pd.DataFrame(rows[at + 1 :], columns=range(len(rows[at])), dtype=object)
     body.index = pd.RangeIndex(at + 2, at + 2 + len(body))
-    return finish(body, rows[at], name, notes).infer_objects()
+    return header, body
 
 
 def _named_sheet(sheets: list[str], wanted: str, name: str) -> str:
@@ -67,13 +78,43 @@ def _only_table(book: CalamineWorkbook, name: str, notes: list[str]) -> tuple[st
     if not tables:
         raise InputError(f"{name} is empty.")
     if len(tables) > 1:
-        raise InputError(
-            f"{name} has tables on the sheets {first_few(tables, 12)}. "
-            f"Pick one with {option('sheet', tables[0])}."
-        )
+        raise _choice_of_sheet({sheet: sheets[sheet] for sheet in tables}, name)
     if len(used) > 1:
         notes.append(f"Sheet {tables[0]!r} of {name} was read. {option('sheet')} picks another.")
     return tables[0], sheets[tables[0]]
+
+
+def _choice_of_sheet(sheets: dict[str, list[list[Any]]], name: str) -> Undecided:
+    """Advise the first sheet that is rich in numbers and is not named as front matter."""
+    likely = [sheet for sheet in sheets if not _FRONT_MATTER.search(sheet)] or list(sheets)
+    numbers = {
+        sheet: sum(has_number([cell]) for row in sheets[sheet][:HEAD_ROWS] for cell in row[:100])
+        for sheet in likely
+    }
+    likely = [sheet for sheet in likely if numbers[sheet] >= max(numbers.values()) / 4]
+    shown = [*likely, *(sheet for sheet in sheets if sheet not in likely)][:_DESCRIBED_SHEETS]
+    titles = {sheet: _titles(rows) for sheet, rows in sheets.items()}
+    # What all the likely sheets say does not tell them apart.
+    common = set.intersection(*(set(titles[s]) for s in likely)) if len(likely) > 1 else set()
+    lines = []
+    for sheet in shown:
+        own = [
+            shorten(title, 50, placeholder="...") for title in titles[sheet] if title not in common
+        ]
+        size = f"{len(sheets[sheet]):,} rows by {len(sheets[sheet][0]):,} columns"
+        lines.append(f"{sheet!r} ({'; '.join([size, *own[:3]])})")
+    more = f" and {len(sheets) - len(shown)} more" if len(sheets) > len(shown) else ""
+    return Undecided(
+        f"{name} has tables on several sheets: {', '.join(lines)}{more}. "
+        f"{option('sheet', likely[0])} reads that one alone.",
+        sheet=likely[0],
+    )
+
+
+def _titles(rows: list[list[Any]]) -> list[str]:
+    """List the words at the top of a sheet, without dates of export and the like."""
+    cells = (cell for row in rows[:8] for cell in row[:6] if isinstance(cell, str))
+    return list(dict.fromkeys(cell for cell in cells if not re.search(r"\d\d:\d\d", cell)))
 
 
 def _cells(book: CalamineWorkbook, name: str) -> list[list[Any]]:

@@ -1,0 +1,109 @@
+"""Trim the rows below a header to the table: no empty rows, repeated header or legend."""
+
+import re
+from collections.abc import Hashable
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayesreco.core.arrays import Bools, Ints
+from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.labels import fold, text_of
+from bayesreco.tables.formats.header import Header
+from bayesreco.tables.formats.kinds import is_flag, kind_of, usual_kind
+from bayesreco.tables.numbers import has_number, is_missing
+
+_LEGEND_ROWS = 200
+_SAMPLE_ROWS = 20
+_FLAG_NAME = re.compile(r"(.*\W)?(flags?|status|symbols?|footnotes?|qualifiers?)( \(\d+\))?")
+
+
+def trim(body: pd.DataFrame, header: Header, name: str, notes: list[str]) -> pd.DataFrame:
+    """Keep the rows of data, and the columns with a name or a cell. Label those by position."""
+    body.columns = pd.RangeIndex(body.shape[1])
+    is_named = np.zeros(body.shape[1], dtype=bool)
+    is_named[: len(header.names)] = list(map(bool, header.names))
+    filled = body.notna().to_numpy(dtype=bool)
+    rows = np.flatnonzero(filled.any(axis=1))
+    if len(repeats := _repeats_of(header, body, filled, rows)):
+        notes.append(
+            f"The header of {name} is repeated in row {first_few(body.index[repeats])}, "
+            "which was skipped."
+        )
+        rows = np.setdiff1d(rows, repeats)
+    if not len(rows):
+        raise InputError(f"{name} has column names but no rows of data.")
+    if is_named.sum() > 1 and (end := _legend_start(body, filled, rows)) < len(rows):
+        notes.append(f"The text from row {body.index[rows[end]]} of {name} on was skipped.")
+        rows = rows[:end]
+    if len(rows) < len(body):
+        body, filled = body.iloc[rows], filled[rows]
+    keep = filled.any(axis=0) | is_named
+    return body if keep.all() else body.loc[:, keep]
+
+
+def _repeats_of(header: Header, body: pd.DataFrame, filled: Bools, rows: Ints) -> Ints:
+    """Find the rows that say nothing but what the header says above each cell."""
+    if has_number(header.names[:1]):
+        return rows[:0]  # they could be data
+    for j in range(body.shape[1]):
+        said = {row[j] for row in header.rows.values() if j < len(row)}
+        cells = body.iloc[:, j]
+        if len(rows) < len(body):
+            cells = cells.iloc[rows]
+        if cells.dtype == object:
+            cells = cells.map(text_of)
+        rows = rows[cells.isin(said).to_numpy(dtype=bool) | ~filled[rows, j]]
+        if not len(rows):
+            break
+    return rows
+
+
+def _legend_start(body: pd.DataFrame, filled: Bools, rows: Ints) -> int:
+    """Find where the notes begin among the last `rows`: lone lines, and codes with meanings."""
+    lines: list[dict[int, str]] = []
+    for row in rows[:0:-1][:_LEGEND_ROWS]:
+        columns = np.flatnonzero(filled[row])
+        line = {int(j): text_of(body.iat[row, j]) for j in columns[:3]}
+        first, *others = line.values()
+        if len(line) > 2 or (has_number(others or [first]) and not first.endswith(":")):
+            break
+        lines.insert(0, line)
+    if not lines:
+        return len(rows)
+    start = len(rows) - len(lines)
+    above = body.iloc[rows[:start][-_SAMPLE_ROWS:]]
+    seen = {j for line in lines for j in line} | {body.shape[1] - 1}
+    kinds = {j: usual_kind(map(text_of, above.iloc[:, j])) for j in seen}
+    margin = filled.any(axis=0).argmax()
+    # Without numbers, as in a parent-child file, any row with two words may be data.
+    has_values = any(has_number(row) for row in above.to_numpy()[:, margin + 1 :])
+    for at, line in enumerate(lines, start):
+        (column, first), *others = line.items()
+        if not others:
+            is_note = all(len(rest) == 1 for rest in lines[at - start :])
+            is_note |= has_values and column == margin
+        else:
+            is_apart = rows[at] > rows[at - 1] + 1 or filled[rows[at - 1]].sum() > 2
+            is_misplaced = kinds[others[0][0]] in ("number", "time")
+            is_explained = is_flag(first) and kind_of(others[0][1]) == "word" and is_misplaced
+            is_heading = first.endswith(":") or (is_flag(first) and not first.isalpha())
+            is_note = has_values and is_apart and (is_heading or (is_explained and first.islower()))
+        if is_note and kind_of(first) != "time":
+            return at
+    return len(rows)
+
+
+def flag_columns(frame: pd.DataFrame, repeated: dict[Hashable, Hashable]) -> list[Hashable]:
+    """Find the columns of codes, such as `e` for an estimate, that follow columns of numbers."""
+    found = []
+    for left, column in pairwise(frame.columns):
+        name = fold(column)
+        if name.startswith("unnamed: ") or _FLAG_NAME.fullmatch(name) or column in repeated:
+            codes = list(map(text_of, frame[column].dropna().unique()[:_SAMPLE_ROWS]))
+            values = list(map(text_of, frame[left].dropna().iloc[:_SAMPLE_ROWS]))
+            is_beside = has_number(values) or all(map(is_missing, values))
+            if is_beside and all(map(is_flag, codes)):
+                found.append(column)
+    return found
