@@ -39,6 +39,13 @@ def number_or_text(text: str) -> float | str:
         return text
 
 
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not key or not equals:
+        raise ArgumentTypeError(f"expected a column and a value, as in unit=tonnes; got {text!r}")
+    return key, value
+
+
 def _orders(text: str) -> bool | int | list[int]:
     if text == "season":
         return True
@@ -193,6 +200,9 @@ def add_table(parser: ArgumentParser, options: type, main: Any = None) -> None:
             kind = {"action": BooleanOptionalAction}
         elif int in get_args(field.type):
             kind = {"type": whole, "metavar": "N"}
+        elif field.name == "where":
+            kind = {"action": "append", "type": _pair, "metavar": "KEY=VALUE"}
+            about += " May be repeated."
         elif field.default == ():
             kind, about = {"action": "append", "metavar": "NAME"}, f"{about} May be repeated."
         is_main = main is not None and field.name in ("time", "value")

@@ -18,6 +18,8 @@ from bayesreco.tables.read import read_table
 def for_table(args: Namespace) -> dict[str, Any]:
     """Return the table options that were given."""
     values = {name: getattr(args, name) for name in args.table_fields}
+    if pairs := values.get("where"):
+        values["where"] = {key: [v for k, v in pairs if k == key] for key, _ in pairs}
     return {name: value for name, value in values.items() if value is not None}
 
 

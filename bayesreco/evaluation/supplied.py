@@ -25,7 +25,14 @@ from bayesreco.tables.sources import is_table
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.periods import Periods, read_periods
 
-_SHARED_WITH_HISTORY = ("day_first", "decimal", "split", "total_label")
+_SHARED_WITH_HISTORY = (
+    "day_first",
+    "decimal",
+    "split",
+    "total_label",
+    "timezone",
+    "missing_values",
+)
 _Given = tuple[int, Any, Any, Any]  # the periods up to a cutoff; its base, sd and residuals
 
 

@@ -18,12 +18,21 @@ from bayesreco.core.labels import Matcher, fold, text_of
 from bayesreco.structure import Structure
 from bayesreco.structure.formula import parse
 from bayesreco.tables import headers
-from bayesreco.tables.columns import Columns, factorize, first_column, is_row_numbers, match_column
+from bayesreco.tables.columns import (
+    Columns,
+    combine,
+    factorize,
+    first_column,
+    is_row_numbers,
+    match_column,
+)
 from bayesreco.tables.containers import spells_dates
 from bayesreco.tables.headers import is_time_name
 from bayesreco.tables.numbers import has_number, is_numeric
 from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.read import RawTable, open_unchecked
+from bayesreco.tables.reshape import melted, with_years_unfolded
+from bayesreco.tables.selection import chosen_rows, chosen_series, ignored_columns
 from bayesreco.tables.table import HISTORY, Shape, Table
 from bayesreco.tables.times.detect import (
     detect_time_columns,
@@ -50,21 +59,23 @@ def find_layout(
         raise InputError(f"{argument} is a column without labels. Pass a frame, or an array.")
     raw = open_unchecked(source, options if is_main else options.beside(source))
     names, keys, by_period = _sought(raw.frame, structure)
+    raw = chosen_rows(raw, options, keys, binds=is_main)
     raw = raw.with_column_keys(keys if options.split is None else ())
-    roles = _Roles(raw, options, names, is_main, is_history=argument == HISTORY)
-    ignored = set(raw.frame.columns).difference(roles.free)
-    keys = roles.find_keys(argument, keys)
-    is_split = bool(keys) and options.split is not None and not roles.has_key_columns
+    ignored = ignored_columns(raw.frame, options.ignore)
+    left_out = [column for each in ignored.values() for column in each]
+    roles = _Roles(argument, raw, options, names, left_out)
+    keys = roles.find_keys(keys)
     roles.find_names()
-    raw = roles.pass_over_flags()
+    roles.pass_over_flags()
     marks = {} if roles.is_history else roles.find_marks()
     shape, time, values = roles.find_shape(has_keys=bool(keys))
     chosen = set(values)
     unused = [column for column in roles.free if column not in chosen]
-    raw.check_used(roles.used(shape, values) - ignored, ignored)
+    roles.raw.check_used(roles.used(shape, values).difference(left_out), left_out)
+    is_split = bool(keys) and options.split is not None and not roles.has_key_columns
     table = Table(
         argument,
-        raw,
+        roles.raw,
         options,
         shape,
         keys,
@@ -75,8 +86,51 @@ def find_layout(
         marks,
         by_period,
         is_split,
+        frozenset(ignored),
     )
-    return table.without_ignored()
+    if roles.key_across is not None:
+        table = _with_key_across(table, roles.key_across)
+    return chosen_series(table, [name for name in options.ignore if name not in ignored])
+
+
+def _with_key_across(table: Table, key: str) -> Table:
+    """Take the names of the columns of numbers for the values of a key that has no column."""
+    frame = table.frame
+    values = [column for column in table.values if may_be_values(frame[column])]
+    if table.shape == "long" and table.time is not None and table.ids:
+        places = [factorize(cells)[0] for cells in (table.time, *map(frame.get, table.ids))]
+        repeats = 1 - len(combine(places)[1]) / len(frame)
+    else:
+        repeats = 0 if table.time is None or table.marks else table.time.duplicated().mean()
+    is_mistyped = did_you_mean(key, [*table.values, *table.unused]) or repeats > _LONG_REPEATS
+    is_measured = not table.is_wide and any(map(headers.is_measure, values))
+    is_named = table.is_wide or (table.shape == "long" and len(table.ids) == len(table.keys) - 1)
+    if is_mistyped or is_measured or not is_named or len(values) < 2 or table.options.value:
+        raise _no_key_column(table.argument, table.raw, table.keys)
+    note = f"The columns {first_few(values)} were taken for the values of the key {key!r}."
+    raw = replace(table.raw, notes=(*table.raw.notes, note))
+    if table.is_wide:
+        options = replace(table.options, split=f"{{{key}}}")
+        return replace(table, raw=raw, options=options, is_split=True)
+    raw, across, value = melted(raw, values, key)
+    time = (
+        None if table.time is None else table.time.iloc[np.tile(np.arange(len(frame)), len(values))]
+    )
+    ids = [*table.ids]
+    ids.insert(list(table.keys).index(key), across)
+    unused = [*table.unused, *(column for column in table.values if column not in set(values))]
+    return replace(table, raw=raw, ids=ids, time=time, values=[value], unused=unused)
+
+
+def _no_key_column(argument: str, raw: RawTable, keys: Sequence[str]) -> InputError:
+    absent = [key for key in keys if match_column(raw.frame, key) is None]
+    if any(did_you_mean(key, raw.frame.columns) for key in keys):
+        raw.find(absent[0], "The hierarchy")
+    return InputError(
+        f"The hierarchy names the columns {first_few(keys, 12)}, but {argument.lower()} has "
+        f"{first_few(raw.frame.columns, 12)}. If the names of the series hold these keys, say how "
+        f"with {option('split')}."
+    )
 
 
 def _sought(
@@ -99,18 +153,26 @@ def _sought(
 class _Roles:
     """The state of the search. Each step takes columns out of those that are `free`."""
 
+    argument: str
     raw: RawTable
     options: SeriesOptions
     names: Matcher
-    is_main: bool
-    is_history: bool
+    ignored: Columns
     ids: Columns = field(default_factory=list)
     has_key_columns: bool = False
+    key_across: str | None = None  # a key whose values are the names of the columns
 
     def __post_init__(self) -> None:
-        frame, value = self.raw.frame, self.options.value
-        self.frame, self.free = frame, list(frame.columns)
-        self._take([match_column(frame, name) for name in self.options.ignore])
+        self.is_main, self.is_history = self.argument in (HISTORY, "base"), self.argument == HISTORY
+        value, self.free = self.options.value, list(self.raw.frame.columns)
+        self._take(self.ignored)
+        if value is None and len(self.free) > 2:
+            self.raw = with_years_unfolded(self.raw, self.free)
+        self.frame = frame = self.raw.frame
+        self.free = list(frame.columns)
+        picked = (match_column(frame, name) for name in self.options.where or ())
+        constant = [c for c in picked if c is not None and frame[c].nunique() == 1]
+        self._take([*self.ignored, *(column for column in constant if not is_time_name(column))])
         # Among forecasts, `value` may also name a model's rows, or a column of another table.
         self.value = None if value is None else match_column(frame, value)
         if value is not None and self.is_history:
@@ -128,7 +190,7 @@ class _Roles:
         """The free columns that are not known to hold values."""
         return [c for c in self.free if c != self.value and (self.ids or c not in self.named)]
 
-    def find_keys(self, argument: str, keys: Sequence[str]) -> Sequence[str]:
+    def find_keys(self, keys: Sequence[str]) -> Sequence[str]:
         """Take the columns that were asked for as ids. Return the keys, if they are used."""
         frame, options = self.frame, self.options
         is_needed = bool(keys) and not self.names.names
@@ -143,17 +205,14 @@ class _Roles:
         elif keys and None not in columns and not (in_names and self.is_history):
             self.ids, self.has_key_columns = columns, True
         elif is_needed and not in_names:
-            if not any(did_you_mean(key, frame.columns) for key in keys):
-                raise InputError(
-                    f"The hierarchy names the columns {first_few(keys, 12)}, but "
-                    f"{argument.lower()} has {first_few(frame.columns, 12)}. If the names of the "
-                    f"series hold these keys, say how with {option('split')}."
-                )
-            self.ids = [self.raw.find(key, "The hierarchy") for key in keys]
+            if columns.count(None) > 1:
+                raise _no_key_column(self.argument, self.raw, keys)
+            self.ids = [column for column in columns if column is not None]
+            self.key_across = keys[columns.index(None)]
         elif not in_names:
             keys = ()
         for name in ("split", "total_label") if self.is_main and not keys else ():
-            if getattr(options, name) is not None:
+            if getattr(options, name):
                 raise InputError(
                     f"{option(name)} needs a hierarchy of keys, such as 'state * sex', and a "
                     "table with key columns."
@@ -178,14 +237,12 @@ class _Roles:
         if any(rank[0] for rank in ranks.values()):
             self.ids = self._take([max(ranks, key=ranks.__getitem__)])
 
-    def pass_over_flags(self) -> RawTable:
-        """Take the columns of flags that have no role, and return the table with a note of it."""
-        raw = self.raw
-        free = set(self._open) if raw.flags else set()
-        if not (flags := self._take([column for column in raw.flags if column in free])):
-            return raw
-        note = f"The flags beside the values were passed over: columns {first_few(flags, 3)}."
-        return replace(raw, notes=(*raw.notes, note))
+    def pass_over_flags(self) -> None:
+        """Take the columns of flags that have no role, with a note."""
+        free = set(self._open) if self.raw.flags else set()
+        if flags := self._take([column for column in self.raw.flags if column in free]):
+            note = f"The flags beside the values were passed over: columns {first_few(flags, 3)}."
+            self.raw = replace(self.raw, notes=(*self.raw.notes, note))
 
     def used(self, shape: Shape, values: Columns) -> set[Hashable]:
         """Return the columns that have a role, or will be taken for values without more ado."""
@@ -351,6 +408,8 @@ class _Roles:
         customary = [column for name in headers.SERIES for column in free if fold(column) == name]
         index = [column for column in free if column in self.raw.index_columns]
         texts = [c for c in free if not is_time_name(c) and not may_be_values(frame[c])]
+        if self.key_across is not None:
+            return customary[:1] or index or texts[:1]  # which shows that the key is mistyped
         if not self.names.names and not self.is_history and not self.options.split:
             return customary[:1]  # temporal orders and cutoffs repeat the times of one series
         if not self.names.names and time is not None and not time.duplicated().any():

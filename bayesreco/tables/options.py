@@ -15,10 +15,10 @@ from bayesreco.core.limits import MAX_HORIZON, check_count
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
 
-Repeats = Literal["error", "sum"]
+Repeats = Literal["error", "sum", "once"]
 Gaps = Literal["error", "zero"]
 LateStarts = Literal["missing", "partial", "zero", "error"]
-Totals = Literal["check", "rebuild", "keep"]
+Totals = Literal["check", "rebuild", "keep", "none"]
 
 
 _SINGULAR = {"missing_values": "missing-value"}
@@ -135,6 +135,15 @@ class ReadOptions:
                 raise InputError(f"There is no option {name!r}.{hint}")
         return cls(**keywords)
 
+    def advised(self, advice: Mapping[str, Any]) -> Self:
+        """Return the options with some advice taken."""
+        changes = {}
+        for name, value in advice.items():
+            if isinstance(own := getattr(self, name), tuple):
+                value = tuple(dict.fromkeys((*own, *as_list(value))))
+            changes[name] = {**own, **value} if isinstance(own, Mapping) else value
+        return replace(self, **changes)
+
     def beside(self, source: object) -> Self:
         """Keep what a second table is likely to share with the first."""
         shared = replace(self, sheet=None, header_row=None)
@@ -162,14 +171,17 @@ class SeriesOptions(ReadOptions):
         How series names hold the formula's keys: a separator ("_"), widths ("1,1,1,3"), or
         either with the keys in the names' order ("{state}_{sex}", "state:1,zone:1,purpose:3").
     ignore
-        Columns, or named series, to leave out.
+        Columns, series, key values or periods to leave out. * and ? are wildcards.
+    where
+        Keep only the rows in which a column has this value, or one of these values.
     repeats
-        What to do with several rows for one series and period.
+        Several rows for one series and period are an error, are added up (sum), or count once
+        if they have the same value.
     gaps
         What to do with a missing value; in a history, after its series has started.
     total_label
-        The key value that marks a row as a total, such as "All". "__total" always does, and in
-        forecasts so does an empty key.
+        A key value that marks a row as a total, such as "All". "__total" and "<aggregated>"
+        always do, and in forecasts so does an empty key.
     """
 
     time: Any = None
@@ -177,9 +189,10 @@ class SeriesOptions(ReadOptions):
     series: str | None = None
     split: str | None = None
     ignore: Sequence[str] = ()
+    where: Mapping[Any, Any] | None = None
     repeats: Repeats = "error"
     gaps: Gaps = "error"
-    total_label: str | None = None
+    total_label: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -188,6 +201,12 @@ class SeriesOptions(ReadOptions):
         if self.split is not None and not (isinstance(self.split, str) and self.split):
             raise InputError(f"split must be text such as '_' or '1,1,3'; got {self.split!r}.")
         object.__setattr__(self, "ignore", tuple(as_list(self.ignore)))
+        object.__setattr__(self, "total_label", tuple(as_list(self.total_label)))
+        if self.where is not None and not isinstance(self.where, Mapping):
+            raise InputError(
+                "where must map columns to the values to keep, as in {'indicator': 'exports'}; "
+                f"got {self.where!r}."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,16 +220,23 @@ class HistoryOptions(SeriesOptions):
         index for plain numbers. Inferred when not given.
     season
         Periods in a seasonal cycle. Follows the frequency when not given.
+    start
+        The first period to use, such as 2020 or 2020-03.
+    end
+        The last period to use.
     late_starts
         Before a series starts, it and its totals are missing; or it is missing and totals add
         the rest (partial); or it is zero; or that is an error.
     totals
         Totals in the table must match their parts up to rounding and are rebuilt (check), are
-        rebuilt whatever they say (rebuild), or are used as published (keep).
+        rebuilt whatever they say (rebuild), or are used as published (keep). With none, a series
+        is no total for being the sum of others, and only total_label marks one.
     """
 
     frequency: str | None = None
     season: int | None = None
+    start: Any = None
+    end: Any = None
     late_starts: LateStarts = "missing"
     totals: Totals = "check"
 

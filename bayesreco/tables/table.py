@@ -10,19 +10,18 @@ import pandas as pd
 
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
-from bayesreco.core.labels import fold
 from bayesreco.structure import Structure
 from bayesreco.tables.columns import (
     Columns,
     combine,
     factorize,
     find_column,
-    match_column,
     objects,
     series_of_rows,
 )
 from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.read import RawTable
+from bayesreco.tables.reshape import melted
 from bayesreco.tables.series.matching import TableSeries, find_keys, without_total_marks
 from bayesreco.tables.series.split import split_names
 from bayesreco.tables.sources import Opened
@@ -45,7 +44,7 @@ class Table(Opened):
         values: The columns that may hold values.
         by_period: Whether the series of a temporal structure have a row for each period.
         is_split: Whether the keys are to be cut out of names.
-        ignored: The names in the option `ignore` that were found among its series.
+        ignored: The names in the option `ignore` that were found in it.
     """
 
     argument: str
@@ -75,12 +74,12 @@ class Table(Opened):
     @property
     def which(self) -> Ints:
         """Each cell's entry in `series`: a column with a row for each row, or a row if wide."""
-        return self._written[0]
+        return self.written[0]
 
     @cached_property
     def series(self) -> TableSeries:
         """The distinct series, by their keys or names."""
-        written = self._written[1]
+        written = self.written[1]
         if not self.is_split:
             return written
         return replace(
@@ -88,7 +87,8 @@ class Table(Opened):
         )
 
     @cached_property
-    def _written(self) -> tuple[Ints, TableSeries]:
+    def written(self) -> tuple[Ints, TableSeries]:
+        """`which`, and the series before any names are cut into keys."""
         frame = self.frame
         if self.ids:
             which, labels, first = series_of_rows(frame, self.ids)
@@ -110,8 +110,8 @@ class Table(Opened):
         if self.unused and self.shape != "long" and len(self.values) > 1:
             whose = "" if self.argument == HISTORY else f" of {self.argument}"
             notes.append(f"These columns{whose} were not used: {first_few(self.unused)}.")
-        if self.is_split:
-            rows = zip(self._written[1].names, *self.series.labels, strict=True)
+        if self.is_split and len(self.keys) > 1:
+            rows = zip(self.written[1].names, *self.series.labels, strict=True)
             name, *parts = min(row for row in rows if all(row))
             keys = ", ".join(f"{key} {part!r}" for key, part in zip(self.keys, parts, strict=True))
             notes.append(f"Names were split into keys: {name!r} is {keys}.")
@@ -148,6 +148,25 @@ class Table(Opened):
             + remedy
         )
 
+    def with_series(self, kept: Bools) -> "Table":
+        """Keep some of `series`."""
+        kept = kept[self.which].ravel()
+        if not self.is_wide:
+            return self.where(kept)
+        return replace(self, values=[self.values[at] for at in np.flatnonzero(kept)])
+
+    def times(self) -> pd.Series | None:
+        """Return the times as written, of the rows or else of the columns."""
+        if self.shape != "across":
+            return self.time
+        return pd.Series(self.values, ["of column names"] * len(self.values))
+
+    def with_times(self, kept: Bools) -> "Table":
+        """Keep some of `times`."""
+        if self.shape != "across":
+            return self.where(kept)
+        return replace(self, values=[self.values[at] for at in np.flatnonzero(kept)])
+
     def where(self, kept: Bools) -> "Table":
         """Keep some rows."""
         if kept.all():
@@ -155,44 +174,9 @@ class Table(Opened):
         time = None if self.time is None else self.time[kept]
         return replace(self, raw=replace(self.raw, frame=self.frame[kept]), time=time)
 
-    def without_ignored(self) -> "Table":
-        """Leave out the series that `ignore` names: by a name, or then by a key cut from one."""
-        wanted = [name for name in self.options.ignore if match_column(self.frame, name) is None]
-        if not wanted:
-            return self
-        table = self._without(self._written[1], wanted)
-        return table._without(table.series, wanted) if self.is_split else table
-
-    def _without(self, series: TableSeries, names: list[str]) -> "Table":
-        labels = np.array([list(map(fold, column)) for column in series.labels])
-        found = frozenset(name for name in names if (labels == fold(name)).any())
-        kept = ~np.any(np.isin(labels, list(map(fold, found))), axis=0).take(self.which).ravel()
-        if not kept.any():
-            raise InputError(f"{option('ignore')} leaves no series in {self.argument}. Name fewer.")
-        if self.is_wide:
-            table = replace(self, values=[self.values[at] for at in np.flatnonzero(kept)])
-        else:
-            table = self.where(kept)
-        return replace(table, ignored=self.ignored | found)
-
     def lengthened(self) -> "Table":
         """Turn a column for each period into a row for each."""
         if self.shape != "across":
             return self
-        frame, periods = self.frame, self.values
-        long = frame.drop(columns=periods).iloc[np.tile(np.arange(len(frame)), len(periods))]
-        values = pd.concat([frame[column] for column in periods]).array
-        long = long.assign(time=pd.Index(periods).repeat(len(frame)), value=values)
-        raw = replace(self.raw, frame=long)
-        return replace(self, raw=raw, shape="long", time=long["time"], values=["value"])
-
-
-def check_ignored(tables: Sequence[Table], names: Sequence[str]) -> None:
-    """Refuse a name to ignore that none of the tables has, as it is probably mistyped."""
-    for name in names:
-        if not any(name in t.ignored or match_column(t.frame, name) is not None for t in tables):
-            known = [x for t in tables for xs in (t.frame.columns, *t.series.labels) for x in xs]
-            raise InputError(
-                f"ignore names {name!r}, which is no column, series or key value of the table."
-                + did_you_mean(name, known)
-            )
+        raw, periods, values = melted(self.raw, self.values, "time")
+        return replace(self, raw=raw, shape="long", time=raw.frame[periods], values=[values])

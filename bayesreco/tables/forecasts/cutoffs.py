@@ -16,7 +16,7 @@ from bayesreco.tables.headers import ACTUAL
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import History, Labels
 from bayesreco.tables.options import SeriesOptions
-from bayesreco.tables.table import check_ignored
+from bayesreco.tables.selection import check_ignored
 from bayesreco.tables.times.periods import Periods
 
 _DETECT = SeriesOptions()

@@ -43,8 +43,9 @@ def to_array(cells: Cells, may_lack: MayLack = "none") -> tuple[Floats, Periods]
     check_size(table.argument, shape, "Check its times, or pass fewer draws.")
     flat = (draw.reshape(cells.draw.shape) * shape[1] + places.row[:, None]) * shape[2]
     flat = flat + places.column
-    adds, skips = table.options.repeats == "sum" and cells.is_amount, table.options.gaps == "zero"
-    placed = scatter(shape, flat, cells.values, add_repeats=adds, skip_missing=skips)
+    rule, skips = table.options.repeats, table.options.gaps == "zero"
+    rule = "error" if rule == "sum" and not cells.is_amount else rule
+    placed = scatter(shape, flat, cells.values, repeats=rule, skip_missing=skips)
     if placed is None:
         raise _repeated(cells, flat)
     values, seen = placed

@@ -208,7 +208,9 @@ def subtract(history: Cells, fitted: Cells) -> Cells:
         raise InputError(f"history must cover the times of fitted, but {problem}.")
     # Rows that are to be added up share their actual value.
     places = rows[:, None] * actual.shape[1] + columns
-    shares = actual.ravel()[places] / np.bincount(places.ravel())[places]
+    shares = actual.ravel()[places]
+    if fitted.table.options.repeats == "sum":
+        shares /= np.bincount(places.ravel())[places]
     return replace(fitted, values=shares - fitted.values)
 
 

@@ -105,7 +105,7 @@ def _from_formula(tables: list[Table], formula: str) -> Hierarchy:
     series = TableSeries([column[distinct] for column in labels], where)
     for key, column in zip(leader.keys, labels, strict=True):
         warn_of_look_alikes(column, f"the key {key!r}")
-    options = replace(leader.options, total_label="")
+    options = replace(leader.options, total_label=("",))
     hierarchy, positions = building.by_formula(series, formula, options, [])
     for key, values in () if np.isin(positions, hierarchy.upper).any() else hierarchy.keys.items():
         for word in filter(is_total_word, dict.fromkeys(values)):

@@ -18,10 +18,11 @@ from bayesreco.tables.history.rows import drop_rows, with_one_measure
 from bayesreco.tables.labels import History
 from bayesreco.tables.layout import find_layout
 from bayesreco.tables.options import HistoryOptions, option
+from bayesreco.tables.selection import check_ignored, chosen_times
 from bayesreco.tables.series import building
 from bayesreco.tables.series.parents import as_hierarchy
 from bayesreco.tables.series.totals import compare_totals, warn_of_unmarked_totals
-from bayesreco.tables.table import HISTORY, Table, check_ignored
+from bayesreco.tables.table import HISTORY, Table
 
 
 def load_history(
@@ -49,7 +50,7 @@ def load_history(
     table = find_layout(HISTORY, as_table(HISTORY, source, structure), structure, options)
     check_ignored([table], options.ignore)
     notes = list(table.raw.notes)
-    table = drop_rows(with_one_measure(table, structure), notes)
+    table = chosen_times(drop_rows(with_one_measure(table, structure), notes), options)
     panel = _without_blank_ends(gather(table, options), notes)
     notes += table.notes
     structure, positions = _place(table, structure, notes)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
@@ -27,9 +26,7 @@ class Panel:
 
 def gather(table: Table, options: HistoryOptions) -> Panel:
     """Put each value at its period and series, adding up or refusing repeats."""
-    times = table.time
-    if times is None:
-        times = pd.Series(table.values, ["of column names"] * len(table.values))
+    times = table.times()
     when, timeline = parse_times(
         times, day_first=options.day_first, frequency=options.frequency, season=options.season
     )
@@ -41,8 +38,9 @@ def gather(table: Table, options: HistoryOptions) -> Panel:
     check_size("The history", shape, f"Check its first and last times: {timeline!r}.")
     when = when[None, :] if table.time is None else when[:, None]
     cells = (when * shape[1] + which).ravel()
-    adds, skips = options.repeats == "sum", options.gaps == "zero"
-    placed = scatter(shape, cells, numbers, add_repeats=adds, skip_missing=skips)
+    placed = scatter(
+        shape, cells, numbers, repeats=options.repeats, skip_missing=options.gaps == "zero"
+    )
     if placed is None:
         raise _repeated(table, timeline, cells)
     return Panel(series, placed[0], timeline)

@@ -1,6 +1,6 @@
 """Which columns and rows of a table of history are counted."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -69,12 +69,12 @@ def drop_rows(table: Table, notes: list[str]) -> Table:
     return table.where(~drop)
 
 
-def _summed_totals(frame: pd.DataFrame, column: Hashable, mark: str | None) -> Bools:
+def _summed_totals(frame: pd.DataFrame, column: Hashable, marks: Sequence[str]) -> Bools:
     """Find the totals over a key that the formula leaves out, and is thus summed over."""
     if frame[column].dtype.kind in "iufbM":
         return np.zeros(len(frame), dtype=bool)
     codes, labels = factorize(frame[column])
-    marked = np.array([*(is_total_mark(label, mark) for label in labels), False])
+    marked = np.array([*(is_total_mark(label, marks) for label in labels), False])
     if not marked.any() and len(labels) > 1:
         for word in filter(is_total_word, labels):
             warn(

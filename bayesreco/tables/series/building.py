@@ -37,11 +37,11 @@ def by_formula(
     codes, labels, marked = without_total_marks(series.labels, options.total_label)
     is_total = _stands_above_others(codes)
     allowed = marked | (
-        options.split is not None or options.total_label == "" or series.rows is None
+        options.split is not None or "" in options.total_label or series.rows is None
     )
     if wrong := _wrongly_empty(parsed, codes, is_total, allowed):
         key = parsed.keys[[column[wrong[0]] for column in codes].index(-1)]
-        raise _empty_key(series, wrong, key, marks_totals=options.total_label == "")
+        raise _empty_key(series, wrong, key, marks_totals="" in options.total_label)
     bottom = np.flatnonzero(~is_total)
     bottom = bottom[np.lexsort([column[bottom] for column in reversed(codes)])]
     keys = {key: column[bottom] for key, column in zip(parsed.keys, labels, strict=True)}

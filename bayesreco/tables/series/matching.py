@@ -1,5 +1,6 @@
 """A table's distinct series, and where their keys are in a hierarchy; -1 is nowhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,13 +29,13 @@ class TableSeries:
 
 
 def without_total_marks(
-    labels: KeyColumns, mark: str | None
+    labels: KeyColumns, marks: Sequence[str]
 ) -> tuple[list[Ints], KeyColumns, Bools]:
     """Empty the keys that mark a total. Also rank each key's values, with -1 for empty."""
     codes, emptied, marked = [], [], np.zeros(len(labels[0]), dtype=bool)
     for column in labels:
         which, values = pd.factorize(column)
-        is_mark = np.array([*(is_total_mark(value, mark) for value in values), False])
+        is_mark = np.array([*(is_total_mark(value, marks) for value in values), False])
         is_empty = is_mark | [*(not text_of(value).strip() for value in values), True]
         ranks = np.where(is_empty, -1, np.r_[np.argsort(natural_order(values)), 0]).astype(int)
         codes.append(ranks[which])

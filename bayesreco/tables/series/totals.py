@@ -1,5 +1,7 @@
 """Totals that a table publishes beside their parts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints, batches
@@ -14,9 +16,9 @@ _TOTAL_WORDS = {"total", "totals", "all", "grand total", "subtotal", "sum", "ove
 _RELATIVE_ERROR = 1e-6
 
 
-def is_total_mark(label: object, mark: str | None) -> bool:
+def is_total_mark(label: object, marks: Sequence[str]) -> bool:
     """Tell whether a key value is sktime's or fable's mark of a total, or the user's."""
-    return label in ("__total", "<aggregated>") or (bool(mark) and fold(label) == fold(mark))
+    return label in ("__total", "<aggregated>") or fold(label) in map(fold, filter(None, marks))
 
 
 def is_total_word(label: object) -> bool:

@@ -75,6 +75,28 @@ class Periods:
             f"{first_few(other.texts, 2)}. Use dates in every table, or numbers in every table."
         )
 
+    def span_of(self, period: Any) -> tuple[int, int]:
+        """Return the positions of the first and the last time within a period, day or moment."""
+        if (text := text_of(period)) in self.texts and not (
+            _is_dated(self) and self.keys.hour.any()
+        ):
+            return self.texts.index(text), self.texts.index(text)
+        own = read_periods(pd.Series([period]), self.day_first)[1]
+        times, (first,) = self.against(own)
+        if not (_is_dated(self) and _is_dated(own)):
+            return int(np.searchsorted(times, first)), int(
+                np.searchsorted(times, first, "right")
+            ) - 1
+        grain = read_times(own.labels, self.day_first, None, str).grain
+        if grain is not None and grain.unit == "month":
+            length = pd.DateOffset(months=grain.step)
+        elif ":" in text:
+            length = pd.DateOffset(seconds=1)
+        else:
+            length = pd.DateOffset(days=1 if grain is None else grain.step)
+        (following,) = self.against(replace(own, keys=own.keys + length))[1]
+        return int(np.searchsorted(times, first)), int(np.searchsorted(times, following)) - 1
+
     def on(self, timeline: Timeline) -> Ints:
         """Return each time's position on a timeline, which may lie beyond its ends."""
         unit, step, start = timeline.frequency.unit, timeline.frequency.step, timeline.start

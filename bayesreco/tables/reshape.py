@@ -1,0 +1,93 @@
+"""Tables that keep a key, or a part of the time, in the names of their columns."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesreco.core.errors import first_few
+from bayesreco.core.labels import fold, text_of
+from bayesreco.tables.columns import Columns, factorize
+from bayesreco.tables.headers import PART_OF
+from bayesreco.tables.read import RawTable
+from bayesreco.tables.series.totals import is_total_word
+from bayesreco.tables.times.spellings import month_number
+
+_YEAR = re.compile(r"(?:1[89]|2[01])\d\d")
+_NAMED_PART = re.compile(r"(?:(q)(?:tr|uarter)?|(w)(?:k|eek)?|(m)(?:onth)?) ?\d\d?")
+_PARTS = {"q": "quarter", "w": "week", "m": "month"}
+_WHOLE_YEAR = ("year", "annual", "full year", "ytd", "average", "avg", "mean")
+
+
+def melted(raw: RawTable, columns: Columns, name: str) -> tuple[RawTable, Hashable, Hashable]:
+    """Stack some columns. Also return the new ones: that of their names, and that of the values."""
+    frame, dropped = raw.frame, set(columns)
+    long = frame.loc[:, [column not in dropped for column in frame.columns]]
+    long = long.iloc[np.tile(np.arange(len(frame)), len(columns))].copy(deep=False)
+    names, values = (_unused_name(long, each) for each in (name, "value"))
+    long[names] = pd.Index(columns, tupleize_cols=False).repeat(len(frame))
+    long[values] = pd.concat([frame[column] for column in columns]).array
+    return replace(raw, frame=long), names, values
+
+
+def _unused_name(frame: pd.DataFrame, name: str) -> str:
+    return _unused_name(frame, f"{name} ") if name in frame.columns else name
+
+
+def with_years_unfolded(raw: RawTable, free: Columns) -> RawTable:
+    """Give a row to each cell of a table with months down and years across, or the reverse.
+
+    Quarters and weeks do as months. The totals of whole years are left out.
+    """
+    frame = raw.frame
+    years = [column for column in free if _YEAR.fullmatch(text_of(column))]
+    others = [column for column in free if column not in set(years)] if len(years) > 1 else []
+    for column in others:
+        codes, labels = factorize(frame[column])
+        whole = np.array([*map(_is_whole_year, labels), False])
+        part = _part_of([x for x in labels if not _is_whole_year(x)], PART_OF.get(fold(column)))
+        if part is not None:
+            raw = _noting(raw, labels[whole[:-1]], f"{part.capitalize()}s run down", "years")
+            name = column if PART_OF.get(fold(column)) == part else part
+            cells = frame[~whole[codes]].rename(columns={column: name})
+            return melted(replace(raw, frame=cells), years, "year")[0]
+    if any(PART_OF.get(fold(column)) == "year" for column in free):
+        parts = [column for column in free if _part(column) is not None]
+        if (part := _part_of(parts, None)) is not None and _fill_a_year(parts):
+            totals = [c for c in free if _is_whole_year(c) and PART_OF.get(fold(c)) != "year"]
+            raw = _noting(raw, totals, "Years run down", f"{part}s")
+            return melted(replace(raw, frame=frame.drop(columns=totals)), parts, part)[0]
+    return raw
+
+
+def _part(label: object) -> str | None:
+    """Tell which part of a year a label such as March, Q1 or W14 is."""
+    if month_number(text_of(label)):
+        return "month"
+    named = _NAMED_PART.fullmatch(fold(label))
+    return _PARTS[named[named.lastindex or 0]] if named else None
+
+
+def _part_of(labels: Columns, called: str | None) -> str | None:
+    """Return the part of a year that all these labels are. Bare numbers need a column's name."""
+    kinds = {called if text_of(label).isdecimal() else _part(label) for label in labels}
+    part = kinds.pop() if len(kinds) == 1 and len(labels) > 1 else None
+    return part if part in _PARTS.values() and (called or _fill_a_year(labels)) else None
+
+
+def _fill_a_year(labels: Columns) -> bool:
+    """Series may be called M1 and M2, or April and May, but are hardly all the months."""
+    return len(labels) in {"quarter": (4,), "month": (12,), "week": (52, 53)}[str(_part(labels[0]))]
+
+
+def _is_whole_year(label: object) -> bool:
+    return is_total_word(label) or fold(label) in _WHOLE_YEAR
+
+
+def _noting(raw: RawTable, totals: Columns, down: str, across: str) -> RawTable:
+    note = f"{down} the table and {across} across it."
+    if len(totals):
+        note += f" The values for whole years, {first_few(totals)}, were left out."
+    return replace(raw, notes=(*raw.notes, note))
