@@ -13,14 +13,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError, warn
+from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import text_of
-from bayesreco.tables.options import option
+from bayesreco.tables.options import Undecided, option
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n"}
-_MISSING |= {"-", "--", ".", "..", "...", ":", "not available"}
+# Without case, spaces and punctuation: "n.a.", "N/A" and "(NA)" are one word, and "--" is empty.
+_MISSING = {"", "na", "nan", "null", "none", "\\n", "missing", "nodata", "unknown", "unavailable"}
+_MISSING |= {"notavailable", "notapplicable", "notreported", "notpublished", "np"}
+_MISSING |= {"x", "confidential", "suppressed"}
+_MISSING |= {"ka", "keineangabe", "nv", "nichtverfügbar", "nb", "nvt", "nietbeschikbaar"}
+_MISSING |= {"nd", "nondisponible", "nodisponible", "sindatos", "nondisponibile", "nãodisponível"}
+_MISSING |= {"#na", "#nv", "#nd", "#nb"}  # Excel's #N/A in several languages
+_PUNCTUATION = re.compile(r"[-\s./:?·_()\[\]<>]")
+# Eurostat's flags, in its order, and marks of footnotes. No unit such as k, m or bn is among them.
+_FLAGGED = re.compile(
+    r"(.*\d|:)(?: (?:[cnz]|(?=.)b?c?d?e?f?p?r?s?u?(?<!cr)|@[A-Z])| ?[(\[][a-zA-Z][)\]]| ?[*†]+)"
+)
 _DASHES = str.maketrans("−–—’", "---'")
 _CURRENCY = re.compile(r" ?([$€£¥₹₩]) ?")
+_CODE = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SMALL = r"^[-+]?[1-9]\d{0,2}$"
 _LOOKS_LIKE_NUMBER = re.compile(r"[-+−($€£ ]*\d[\d\s.,'eE+-]*\)?")
@@ -36,7 +47,13 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_MOST_WORDS = 20  # more than a table has for missing values
+_MOST_TYPOS = 3  # more cells with digits are numbers in some unit, and not missing
 Locate = Callable[[str], str]  # says where a cell with this text is, for a message
+
+
+class MergedCopy(str):
+    """A number in the later rows of a merged cell. It is a label there, but not a second value."""
 
 
 def has_number(row: Sequence[Any]) -> bool:
@@ -46,7 +63,7 @@ def has_number(row: Sequence[Any]) -> bool:
 
 def is_missing(text: str) -> bool:
     """Tell an empty cell, or a usual word for a missing value."""
-    return _tidy(text) in _MISSING
+    return _PUNCTUATION.sub("", _tidy(_without_flag(text))) in _MISSING
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -62,15 +79,19 @@ def to_numbers(
     columns: Sequence[Hashable],
     decimal: str | None = None,
     delimiter: str | None = None,
+    missing: Sequence[str] = (),
+    report: Callable[[str], None] = warn,
 ) -> Floats:
     """Return the columns as a new (rows, columns) array, with NaN where a cell is missing.
 
     Pass all the columns of values at once: any of them may show which mark is the decimal one.
-    So may the `delimiter` of the file that they came from.
+    So may the `delimiter` of the file that they came from. The words and numbers in `missing`
+    are missing too, and `report` is told of flags that were taken off.
     """
     chosen = frame.iloc[:, frame.columns.get_indexer(pd.Index(columns, tupleize_cols=False))]
     if all(dtype.kind in "iufb" for dtype in chosen.dtypes):
-        return np.array(chosen.to_numpy(dtype=np.float64, na_value=np.nan), order="C")
+        values = np.array(chosen.to_numpy(dtype=np.float64, na_value=np.nan), order="C")
+        return _without_codes(values, missing)
     values = np.full(chosen.shape, np.nan)
     texts = {}
     for j, (_, column) in enumerate(chosen.items()):
@@ -84,8 +105,15 @@ def to_numbers(
         j, row = divmod(pc.index(text, cell).as_py(), len(frame))
         return f"{cell!r} in column {columns[list(texts)[j]]!r}, row {frame.index[row]}"
 
-    parsed = _parse(text, len(texts), decimal, delimiter, locate)
+    parsed = _parse(text, len(texts), decimal, delimiter, missing, locate, report)
     values[:, list(texts)] = np.fmax(values[:, list(texts)], parsed.reshape(len(texts), -1).T)
+    return _without_codes(values, missing)
+
+
+def _without_codes(values: Floats, missing: Sequence[str]) -> Floats:
+    """Blank the numbers, such as -999, that stand for a missing value."""
+    for code in filter(_CODE.fullmatch, missing):
+        values[values == float(code)] = np.nan
     return values
 
 
@@ -97,12 +125,18 @@ def _split_cells(column: pd.Series, numbers: Floats) -> list[pa.Array]:
     cells = column.to_numpy(dtype=object, copy=True)
     native = np.array([isinstance(cell, Real | Decimal) for cell in cells], dtype=bool)
     numbers[native] = cells[native]
-    cells[native] = None
+    cells[native | np.array([isinstance(cell, MergedCopy) for cell in cells], dtype=bool)] = None
     return [pa.array([text_of(cell) or None for cell in cells], pa.large_string())]
 
 
 def _parse(
-    text: pa.ChunkedArray, columns: int, decimal: str | None, delimiter: str | None, at: Locate
+    text: pa.ChunkedArray,
+    columns: int,
+    decimal: str | None,
+    delimiter: str | None,
+    missing: Sequence[str],
+    at: Locate,
+    report: Callable[[str], None],
 ) -> Floats:
     if decimal == "." or (decimal is None and not _may_group_by_points(text)):
         try:
@@ -110,20 +144,33 @@ def _parse(
         except pa.ArrowInvalid:
             pass
     distinct = pc.unique(text).drop_null()
-    cells = {cell: _tidy(cell) for cell in distinct.to_pylist()}
-    _check_one_currency(cells, at)
-    spelt = {cell: tidy for cell, tidy in cells.items() if tidy not in _MISSING}
+    cells, named = distinct.to_pylist(), set(map(_tidy, missing))
+    spelt = {cell: _tidy(cell) for cell in cells}
+    words = [cell for cell, tidy in spelt.items() if not tidy[-1:].isdigit() or tidy in named]
+    for cell in words:
+        if spelt[cell] in named or is_missing(cell):
+            del spelt[cell]
+    if flagged := {c: bare for c in words if c in spelt and (bare := _without_flag(c)) != c}:
+        spelt |= {cell: _tidy(bare) for cell, bare in flagged.items()}
+        report(f"Flags after numbers were passed over, as in {at(next(iter(flagged)))}.")
+    _check_one_currency(spelt, at)
     customary = "," if delimiter == ";" else "."
     if decimal is None and _are_grouped_counts(text, columns, list(spelt), customary):
         decimal = customary
     decimal = decimal or _decimal_mark(spelt, delimiter, at)
-    grammar = _GRAMMARS[decimal]
-    plain = str.maketrans(decimal, ".", " '" + ".,".replace(decimal, ""))
-    for cell, tidy in spelt.items():
-        if not grammar.fullmatch(tidy):
-            raise InputError(_not_a_number(at(cell), tidy, decimal))
+    _check_numbers(spelt, decimal, at)
+    plain = _plain(decimal)
     numbers = [float(spelt[cell].translate(plain)) if cell in spelt else np.nan for cell in cells]
     return pa.array(numbers, pa.float64()).take(pc.index_in(text, distinct)).to_numpy()
+
+
+def _plain(decimal: str) -> dict[int, int | None]:
+    """Return the translation of a number with this mark into Python's spelling."""
+    return str.maketrans(decimal, ".", " '" + ".,".replace(decimal, ""))
+
+
+def _without_flag(cell: str) -> str:
+    return flagged[1] if (flagged := _FLAGGED.fullmatch(cell.strip())) else cell
 
 
 def _are_grouped_counts(text: pa.ChunkedArray, columns: int, cells: list[str], mark: str) -> bool:
@@ -163,7 +210,7 @@ def _tidy(cell: str) -> str:
     cell = _CURRENCY.sub("", cell).strip().lower().removeprefix("'")
     if cell.startswith("(") and cell.endswith(")"):
         return "-" + cell[1:-1].strip()
-    return "-" + cell[:-1] if cell.endswith("-") and cell not in _MISSING else cell
+    return "-" + cell[:-1] if cell.endswith("-") and cell[-2:-1] != "-" else cell
 
 
 def _check_one_currency(cells: dict[str, str], at: Locate) -> None:
@@ -204,9 +251,15 @@ def _decimal_mark(spelt: dict[str, str], delimiter: str | None, at: Locate) -> s
         return "."
     if not commas and _has_decimal_points(whole, list(either.values()), delimiter):
         return "."
-    raise InputError(
-        f"{at(next(iter(either)))} could have a decimal mark or a thousands separator. Say which "
-        f"mark is the decimal one: {option('decimal', '.')} or {option('decimal', ',')}."
+    # Long whole numbers would have been grouped too. Points that are fractions were taken above.
+    likely = "," if delimiter == ";" or not commas or any(len(n) > 3 for n in whole) else "."
+    cell, other = next(iter(either)), ".,".replace(likely, "")
+    first, second = (float(either[cell].translate(_plain(mark))) for mark in (likely, other))
+    raise Undecided(
+        f"{at(cell)} could have a decimal mark or a thousands separator. "
+        f"{option('decimal', likely)} reads it as {first:g}, and {option('decimal', other)} as "
+        f"{second:g}.",
+        decimal=likely,
     )
 
 
@@ -219,11 +272,24 @@ def _has_decimal_points(whole: list[str], either: list[str], delimiter: str | No
     return delimiter != ";" and not (whole and (padded or delimiter == "\t"))
 
 
-def _not_a_number(where: str, tidy: str, decimal: str) -> str:
+def _check_numbers(spelt: dict[str, str], decimal: str, at: Locate) -> None:
+    """Refuse all the cells that are no numbers at once."""
+    odd = [cell for cell, tidy in spelt.items() if not _GRAMMARS[decimal].fullmatch(tidy)]
+    if not odd:
+        return
     other = ".,".replace(decimal, "")
-    if _GRAMMARS[other].fullmatch(tidy):
-        return f"{where} is not a number with {option('decimal', decimal)}. Try {other!r}."
-    return (
-        f"{where} is not a number. Correct it, or empty the cell if the value is missing. "
-        "If the row holds units or a second header, delete the row."
+    if turned := [cell for cell in odd if _GRAMMARS[other].fullmatch(spelt[cell])]:
+        raise InputError(
+            f"{at(turned[0])} is not a number with {option('decimal', decimal)}. Try {other!r}."
+        )
+    fault = f"{at(odd[0])} is not a number"
+    if len(odd) > 1:
+        fault += f", nor {'is' if len(odd) == 2 else 'are'} {first_few(odd[1:], _MOST_WORDS)}"
+    typos = sum(any(map(str.isdigit, cell)) for cell in odd)
+    if len(odd) > _MOST_WORDS or typos > _MOST_TYPOS:
+        raise InputError(f"{fault}. Leave only the number in each cell, or use another column.")
+    raise Undecided(
+        f"{fault}. Correct what should be one. Otherwise, {option('missing_values', odd)} reads "
+        "such cells as missing.",
+        missing_values=odd,
     )

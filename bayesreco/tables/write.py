@@ -25,6 +25,7 @@ from bayesreco.core.labels import text_of
 _DELIMITERS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
 _FORMULA = r"^(\s*[-=+@]|[\t\r])"
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_575, 16_384, 32_767
+_EXACT = 10**15  # a spreadsheet keeps 15 digits, so longer keys are written as text
 
 
 def check_writable(path: str | os.PathLike[str], *, shape: tuple[int, int] = (0, 0)) -> None:
@@ -189,7 +190,7 @@ def _write_workbook(table: pa.Table, stream: BinaryIO, scratch: str) -> None:
 
 
 def _write_cell(sheet: Any, i: int, j: int, cell: Any, day: Any) -> None:
-    if type(cell) in (int, float) and math.isfinite(cell):
+    if (type(cell) is float and math.isfinite(cell)) or (type(cell) is int and abs(cell) < _EXACT):
         sheet.write_number(i, j, cell)
         return
     text = text_of(cell)

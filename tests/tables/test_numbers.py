@@ -6,6 +6,7 @@ import pytest
 
 from bayesreco import InputError, ReconciliationWarning
 from bayesreco.tables.numbers import to_numbers
+from bayesreco.tables.options import Undecided
 
 
 def parse(cells, delimiter=",", decimal=None):
@@ -102,3 +103,55 @@ def test_a_column_of_counts_proves_nothing_about_another():
     )
     with pytest.raises(InputError, match="--decimal"):
         to_numbers(frame, ["n", "x"])
+
+
+@pytest.mark.parametrize(
+    "word", ["Not Available", "n.a.", "N.A", "(NA)", "--", "—", "…", "k. A.", "n.d.", "[x]", ": c"]
+)
+def test_words_for_missing(word):
+    np.testing.assert_array_equal(parse([word, "1,5"]), [np.nan, 1.5])
+
+
+def test_all_odd_words_are_listed_and_the_advice_settles_them():
+    frame = pd.DataFrame({"a": ["NM", "1", "NM"], "b": ["2", "W", "<5"]})
+    with pytest.raises(Undecided, match=r"'NM' in column 'a', row 0 .* 'W', '<5'") as caught:
+        to_numbers(frame, ["a", "b"])
+    values = to_numbers(frame, ["a", "b"], missing=caught.value.advice["missing_values"])
+    np.testing.assert_array_equal(values, [[np.nan, 2], [1, np.nan], [np.nan, np.nan]])
+
+
+def test_numbers_in_a_unit_are_not_advised_to_be_missing():
+    with pytest.raises(InputError, match="Leave only the number") as caught:
+        parse([f"{n} kg" for n in range(9)])
+    assert not isinstance(caught.value, Undecided)
+
+
+@pytest.mark.parametrize(
+    "cells", [[-999, 2], [-999.0, 2], ["-999.0", "2"], ["-999,0", "2,0"], ["nm", "2"]]
+)
+def test_a_named_code_is_missing_however_it_is_stored(cells):
+    values = to_numbers(pd.DataFrame({"v": cells}), ["v"], missing=["-999", "NM"])
+    np.testing.assert_array_equal(values, [[np.nan], [2]])
+
+
+def test_flags_after_numbers_are_passed_over_and_reported():
+    notes = []
+    frame = pd.DataFrame({"v": ["1.5 e", "2 bep", "3(p)", "4 [r]", "5*", "6"]})
+    assert to_numbers(frame, ["v"], report=notes.append).ravel().tolist() == [1.5, 2, 3, 4, 5, 6]
+    assert "'1.5 e' in column 'v', row 0" in notes[0]
+
+
+@pytest.mark.parametrize("cell", ["3 k", "3 m", "3 bn", "3 cr", "3 B", "3e", "####", "nil"])
+def test_a_scale_is_no_flag(cell):
+    with pytest.raises(InputError, match="is not a number"):
+        parse(["1", cell])
+
+
+@pytest.mark.parametrize(
+    ("cells", "delimiter", "mark"),
+    [(["1.234", "987"], ";", ","), (["1,234", "987"], "\t", "."), (["1,234", "56789"], ",", ",")],
+)
+def test_the_likelier_mark_is_advised(cells, delimiter, mark):
+    with pytest.raises(Undecided) as caught:
+        parse(cells, delimiter)
+    assert caught.value.advice == {"decimal": mark}

@@ -3,20 +3,22 @@
 import datetime as dt
 import io
 import re
+import struct
 import unicodedata
 import xml.etree.ElementTree as ET
-import zipfile
-from collections.abc import Iterator
 from textwrap import shorten
 from typing import Any
 
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-from xlsxwriter.utility import xl_cell_to_rowcol
 
 from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.labels import text_of
+from bayesreco.tables.formats.decode import ZIP_ERRORS
+from bayesreco.tables.formats.error_cells import error_cells
 from bayesreco.tables.formats.header import HEAD_ROWS, Header, find_header
-from bayesreco.tables.numbers import has_number
+from bayesreco.tables.formats.kinds import kind_of
+from bayesreco.tables.numbers import MergedCopy, has_number
 from bayesreco.tables.options import ReadOptions, Undecided, option
 
 _FRONT_MATTER = re.compile(
@@ -37,12 +39,15 @@ def read_workbook(
         else:
             sheet = _named_sheet(book.sheet_names, str(options.sheet), name)
             rows = _cells(book, sheet)
-    except CalamineError as error:
+        errors = list(error_cells(data, book.sheet_names.index(sheet)))
+    except InputError:
+        raise
+    except (CalamineError, ET.ParseError, LookupError, struct.error, *ZIP_ERRORS) as error:
         raise InputError(
-            f"{name} cannot be opened as a workbook ({error}). If it is a zip archive, unpack it; "
+            f"{name} cannot be opened as a workbook ({error}). If it is damaged, copy it again; "
             "if it has a password, save it without one."
         ) from None
-    for i, j, code in _error_cells(data, book.sheet_names.index(sheet)):
+    for i, j, code in errors:
         if i < len(rows) and j < len(rows[i]):
             rows[i][j] = code
     head = rows[: HEAD_ROWS + (options.header_row or 0)]
@@ -120,28 +125,15 @@ def _titles(rows: list[list[Any]]) -> list[str]:
 def _cells(book: CalamineWorkbook, name: str) -> list[list[Any]]:
     sheet = book.get_sheet_by_name(name)
     rows = [[_clean(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    # A label merged down a column belongs to each of its rows. A merged number is not repeated,
-    # which would count it twice.
+    # A label merged down a column belongs to each of its rows. A number may be a label too.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in rows[top + 1 : bottom + 1]:
-            if left < len(row) and not isinstance(rows[top][left], float | int):
-                row[left] = rows[top][left]
+            if left < len(row):
+                cell = rows[top][left]
+                row[left] = (
+                    MergedCopy(text_of(cell)) if kind_of(text_of(cell)) == "number" else cell
+                )
     return rows
-
-
-def _error_cells(data: bytes, sheet: int) -> Iterator[tuple[int, int, str]]:
-    """List an xlsx sheet's cells such as #DIV/0!, which calamine reports as empty."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            entry = ET.fromstring(archive.read("xl/workbook.xml")).findall("{*}sheets/*")[sheet]
-            links = ET.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-            target = next(x.attrib["Target"] for x in links if x.get("Id") in entry.attrib.values())
-            xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    except (zipfile.BadZipFile, KeyError):
-        return  # xls or ods
-    for cell in ET.fromstring(xml).iterfind(".//{*}c[@t='e'][@r]") if b't="e"' in xml else ():
-        row, column = xl_cell_to_rowcol(cell.attrib["r"])
-        yield row, column, cell.findtext("{*}v", "#ERROR")
 
 
 def _clean(cell: Any) -> Any:
