@@ -149,7 +149,8 @@ def _read_parquet(data: bytes, name: str) -> RawTable:
 
     try:
         raw = _from_arrow(pyarrow.parquet.ParquetFile(io.BytesIO(data)).read())
-    except (pa.ArrowException, OSError) as error:
+    # The last three come from pandas' own record of the index and the types, which has no checksum.
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{name} is damaged or cut short ({error}). Copy it again.") from None
     if raw.frame.empty:
         raise InputError(f"{name} has column names but no rows of data.")
