@@ -70,7 +70,7 @@ class Supplied:
         elif model is not None:
             raise InputError("model names a column of base, which is not a table. Leave it out.")
         else:
-            found = _from_dicts(timeline, structure, given)
+            found = _from_dicts(timeline, structure, given, notes)
         by_end = {end: _checked(timeline, structure, end, *parts) for end, *parts in found}
         return cls(timeline, structure, by_end, notes)
 
@@ -110,7 +110,7 @@ class Supplied:
 
 
 def _from_dicts(
-    timeline: Timeline, structure: Hierarchy, given: dict[str, Any]
+    timeline: Timeline, structure: Hierarchy, given: dict[str, Any], notes: list[str]
 ) -> Iterator[_Given]:
     by_end: dict[str, dict[int, Any]] = {}
     for argument, value in given.items():
@@ -138,6 +138,7 @@ def _from_dicts(
                 residuals = past_before("residuals", residuals, structure, timeline[:end])
         if labels is not None:
             _check_forecasts(samples, labels, timeline[:end], structure)
+            _note_skew(labels, notes)
         yield end, base, sd, residuals
 
 
@@ -166,9 +167,16 @@ def _from_tables(
                 f"to use with {option('model')}."
             )
         notes += [note for note in each.labels.notes if note not in notes]
+        _note_skew(each.labels, notes)
         end = _end_of(each.cutoff, timeline)
         _check_forecasts(each.samples, each.labels, timeline[:end], structure)
         yield end, each.base, each.sd, each.residuals
+
+
+def _note_skew(labels: Labels, notes: list[str]) -> None:
+    note = "The base forecasts' quantiles are skewed, but a backtest takes only their point and sd."
+    if labels.quantiles is not None and note not in notes:
+        notes.append(note)
 
 
 def _end_of(cutoff: Periods | None, timeline: Timeline) -> int:

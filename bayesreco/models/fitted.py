@@ -10,6 +10,7 @@ from bayesreco.core.arrays import Floats, Ints, Seed, make_rng, read_only
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.distributions import Distribution, Gaussian
+from bayesreco.distributions.skewed import Skew
 from bayesreco.models import inputs
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
@@ -118,6 +119,8 @@ class Fitted:
         seed: Seed,
     ) -> Forecast:
         request, given = self._request(base, sd, samples, marginals)
+        if labels is not None and labels.quantiles is not None and request.sd is not None:
+            request = replace(request, skew=Skew.of(*labels.quantiles, given, request.sd))
         constraints = inputs.read_constraints(
             self.hierarchy, len(given), nonnegative, bounds, fixed, settings
         )
@@ -139,6 +142,11 @@ class Fitted:
             *(labels.notes if labels else ()),
             *(f"{name} was given, but {self.model.name} does not use it here." for name in unused),
         )
+        if request.skew is not None and not distribution.diagnostics.get("skewed"):
+            diagnostics["notes"] += (
+                f"The base forecasts' quantiles are skewed, but {self.model.name} does not keep "
+                "their skew here.",
+            )
         rng = None if seed is None else make_rng(seed)
         return Forecast(
             self.hierarchy, read_only(given), distribution, source, diagnostics, labels, rng

@@ -12,6 +12,7 @@ from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance
 from bayesreco.distributions import Distribution, Draws, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
+from bayesreco.distributions.skewed import with_skew
 from bayesreco.models.constraints.fixed import check_fixed, known_series
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request
@@ -106,6 +107,8 @@ def linear_result(
             note = f"The independent errors' share of sd is estimated from {PROBES:,} probes."
             diagnostics = merge_diagnostics(diagnostics, {"notes": (note,)})
         free = Gaussian(hierarchy, point, diagnostics, maps, errors, posterior=posterior)
+        if request.skew is not None and errors:
+            free = with_skew(free, request.skew, request.draws, request.seed)
     if not bounded:
         return free
     from bayesreco.models.constraints.bounds import within_bounds  # loads the constrained solvers

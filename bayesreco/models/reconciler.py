@@ -7,6 +7,7 @@ from typing import Protocol
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints, Seed
 from bayesreco.distributions import Distribution
+from bayesreco.distributions.skewed import Skew
 from bayesreco.structure import Structure
 
 
@@ -53,6 +54,8 @@ class Request:
         marginals: The base distributions, for a model whose `read_marginals` made some.
         draws: How many draws the user wants summaries to rest on, if they said.
         has_base: False where only the map `M` is wanted, and `base` is a row of zeros.
+        skew: The shape of the base errors, if they came as skewed quantiles. A result that keeps
+            it has the diagnostic `skewed`.
     """
 
     base: Floats
@@ -64,6 +67,7 @@ class Request:
     seed: Seed = None
     draws: int | None = None
     has_base: bool = True
+    skew: Skew | None = None
 
 
 class Reconciler(ABC):

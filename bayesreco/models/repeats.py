@@ -91,6 +91,7 @@ def merge_request(request: Request, kept: Ints, source: Ints) -> Request:
         missing=None if request.missing is None else request.missing[:, kept],
         samples=_take(request.samples, kept),
         marginals=None if request.marginals is None else request.marginals.subset(kept),
+        skew=request.skew and request.skew.subset(kept),
         constraints=request.constraints and request.constraints.merged(source),
     )
 

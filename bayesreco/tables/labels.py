@@ -57,6 +57,8 @@ class Labels:
         cutoff: The last period that they knew of, as written.
         given: Further columns that Nixtla's layout hands back, shaped like `base`.
         notes: What was assumed in reading it.
+        quantiles: If its quantiles are skewed, their probabilities, and an array like `base` for
+            each.
     """
 
     backend: str = "pandas"
@@ -69,6 +71,7 @@ class Labels:
     cutoff: Any = None
     given: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    quantiles: tuple[Floats, Floats] | None = None
 
     @property
     def times(self) -> Periods | None:

@@ -130,9 +130,9 @@ class BayesT(LeastSquares):
 
 
 def without_bounds(request: Request) -> Request:
-    """Return the request with its fixed series as the only constraints."""
+    """Return the request with its fixed series as the only constraints, and no skew."""
     fixed = (request.constraints or UNCONSTRAINED).fixed
-    return replace(request, constraints=Constraints(fixed=fixed))
+    return replace(request, constraints=Constraints(fixed=fixed), skew=None)
 
 
 def student_within_bounds(student: StudentT, request: Request) -> Distribution:

@@ -2,15 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 
-import numpy as np
-from scipy.special import ndtri
-
-from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables import headers
-from bayesreco.tables.columns import Columns, find_column, first_column, match_column, rows_of
-from bayesreco.tables.headers import ACTUAL, POINT, SD, VARIANCE
+from bayesreco.tables.columns import Columns, find_column, first_column, match_column
+from bayesreco.tables.headers import ACTUAL, POINT
 from bayesreco.tables.numbers import is_numeric
 from bayesreco.tables.options import option
 from bayesreco.tables.table import Table
@@ -26,36 +22,105 @@ def plain_columns(table: Table) -> Columns:
     """Return the columns of numbers that do not describe a spread."""
     names = list(map(text_of, table.values))
     owners = ["", *(name for name in names if not headers.DRAW.search(name.casefold()))]
+    owners += _quantiles_by_model(table)
     return [
         column
         for column, name in zip(table.values, names, strict=True)
-        if not any(headers.is_spread(headers.suffix(name, owner)) for owner in owners)
+        if not any(headers.describes(name, owner) for owner in owners)
         and is_numeric(table.frame[column])
     ]
+
+
+def _quantiles_by_model(table: Table) -> dict[str, dict[Hashable, str]]:
+    """Group limits and quantiles by the name before them, which may be empty or no column's."""
+    groups: dict[str, dict[Hashable, str]] = {}
+    for column in table.values:
+        if split := headers.split_quantile(column):
+            groups.setdefault(split[0], {})[column] = split[1]
+    return {name: says for name, says in groups.items() if headers.states_quantiles(says)}
+
+
+def _medians(table: Table) -> dict[str, Hashable | None]:
+    """Return the median, or None, of each model that has quantiles and no column of its own."""
+    names = set(map(text_of, table.values))
+    groups = {name: says for name, says in _quantiles_by_model(table).items() if name not in names}
+    return {name: headers.by_percent(says).get(50) for name, says in groups.items()}
+
+
+def point_columns(table: Table) -> Columns:
+    """Return the columns that may hold point forecasts: a median where there is no other."""
+    found = {column for column in plain_columns(table) if fold(column) not in ACTUAL}
+    found |= {median for name, median in _medians(table).items() if name or not found}
+    if not found - {None}:
+        found = {column for column in table.values if fold(column) == "median"}
+    return [column for column in table.values if column in found]
+
+
+def model_of(column: Hashable | None) -> Hashable | None:
+    """Return the model whose median a column is, as `N` of `N-median`; or else the column."""
+    name, says = headers.split_quantile(column) or ("", "")
+    return name if name and headers.percent_below(says) == 50 else column
+
+
+def column_for(table: Table, model: Hashable | None) -> Hashable | None:
+    """Return the name under which a table holds a model's points: its own, or its median's."""
+    if model is None or model in table.values:
+        return model
+    alike = (c for c in point_columns(table) if fold(model_of(c)) == fold(model_of(model)))
+    return next(alike, model)
+
+
+def stands_in(table: Table, column: Hashable | None) -> bool:
+    """Tell whether a column is a median that serves as the point, without having been named."""
+    is_named = table.options.value is not None and fold(table.options.value) == fold(column)
+    return column is not None and not is_named and column in _medians(table).values()
 
 
 def forecast_columns(table: Table, value: Hashable | None) -> Columns:
     """Return the columns of point forecasts: one, several models, or none beside draws."""
     if value is not None:
-        return [find_column(table.frame[table.values], value, "value")]
-    plain = plain_columns(table)
-    models = [column for column in plain if fold(column) not in ACTUAL] or plain
+        return [find_column(table.frame[table.values], column_for(table, value), "value")]
+    models = point_columns(table)
+    if not models:
+        models = plain_columns(table)
+        # Actual values are no forecast of a model that has another name.
+        if not draw_columns(table, None) and (limits := _without_point(table, bare=not models)):
+            raise InputError(
+                f"{table.argument} has the limits {first_few(limits)}, but no point forecast. Add "
+                "the mean or the median. Limits do not add up, so they cannot take its place."
+            )
     if (is_nixtla(table) and models) or (not models and draw_columns(table, None)):
         return models
-    return [pick(table, (*POINT, "value"), among=models)]
+    return [pick(table, (headers.SIMULATED, *POINT, "value"), among=models)]
 
 
-def passed_over(table: Table, value: Hashable | None) -> list[str]:
-    """Say so, if the forecasts were found by their name among other columns of numbers."""
-    if table.is_wide or table.options.value is not None or is_nixtla(table):
+def _without_point(table: Table, *, bare: bool = False) -> Columns:
+    """Return the limits of models that have no point; with `bare`, also those that name none."""
+    groups = _quantiles_by_model(table)
+    names = [name for name, median in _medians(table).items() if median is None and (name or bare)]
+    return [column for name in names for column in groups[name]]
+
+
+def choice_notes(table: Table, value: Hashable | None) -> list[str]:
+    """Say how the column of forecasts was chosen, where that is not plain."""
+    if table.is_wide or value is None:
         return []
+    notes, split = [], headers.split_quantile(value)
+    is_named = fold(table.options.value) == fold(value)
+    if not is_named and split and headers.percent_below(split[1]) == 50:
+        notes.append(f"The median {value!r} serves as the point forecast, as there is no other.")
+    if table.options.value is not None:
+        return notes
+    if limits := _without_point(table):
+        notes.append(f"{first_few(limits)} were left out: they are limits with no point forecast.")
     usual = (*ACTUAL, "base") if value == "point" else ACTUAL  # as this library writes them
-    others = [c for c in plain_columns(table) if c != value and fold(c) not in usual]
-    note = (
-        f"The forecasts were taken from {value!r}, and not from {first_few(others)}. "
-        f"{option('value')} picks another column."
-    )
-    return [note] if others and value is not None else []
+    others = [c for c in point_columns(table) if fold(c) not in (*usual, headers.INNOVATION)]
+    if not is_nixtla(table) and (others := [column for column in others if column != value]):
+        notes.append(
+            f"The forecasts were taken from {value!r}, and not from {first_few(others)}. "
+            f"{option('value')} picks another column."
+        )
+    return notes
 
 
 def pick(table: Table, names: Sequence[Hashable], *, among: Columns | None = None) -> Hashable:
@@ -82,14 +147,17 @@ def named(table: Table, names: Sequence[Hashable]) -> Hashable | None:
 
 def spread_columns(table: Table, value: Hashable | None) -> dict[Hashable, str]:
     """Return the columns that describe the spread of `value`, with what each says: `lo-80`."""
-    suffixes = {column: headers.suffix(text_of(column), text_of(value)) for column in table.values}
-    own = {column: suffix for column, suffix in suffixes.items() if headers.is_spread(suffix)}
+    own = _described(table, text_of(value))
+    if not own and (model := text_of(model_of(value))) in _quantiles_by_model(table):
+        own = _described(table, model)
     # In a table that this library wrote, the bare `sd` belongs to `point` and not to `base`.
     if own or (value is not None and match_column(table.frame, "point") not in (None, value)):
         return own
-    return {
-        c: text_of(c).casefold() for c in table.values if headers.is_spread(text_of(c).casefold())
-    }
+    return _described(table, "")
+
+
+def _described(table: Table, owner: str) -> dict[Hashable, str]:
+    return {c: says for c in table.values if (says := headers.describes(text_of(c), owner))}
 
 
 def draw_columns(table: Table, value: Hashable | None) -> Columns:
@@ -99,36 +167,3 @@ def draw_columns(table: Table, value: Hashable | None) -> Columns:
         for column, says in spread_columns(table, value).items()
         if headers.DRAW.fullmatch(says)
     ]
-
-
-def read_sd(table: Table, value: Hashable | None, notes: list[str]) -> Floats | None:
-    """Return a column of sd: as given, from variances, or from the widest interval as a normal."""
-    columns = spread_columns(table, value)
-    if given := [column for column, says in columns.items() if says in SD]:
-        return table.raw.numbers(given[:1])
-    if given := [column for column, says in columns.items() if says in VARIANCE]:
-        variances = table.raw.numbers(given[:1])
-        if (variances < 0).any():
-            rows = rows_of(table.frame[given[0]], variances[:, 0] < 0)
-            raise InputError(f"{given[0]!r} is negative in {rows}. A variance cannot be.")
-        return np.sqrt(variances)
-    tails = {headers.percent_below(says): column for column, says in columns.items()}
-    lower = [tail for tail in tails if 0 < tail < 50 and round(100 - tail, 6) in tails]
-    if not lower:
-        if unused := [
-            column for column, says in columns.items() if not headers.DRAW.fullmatch(says)
-        ]:
-            notes.append(
-                f"The columns {first_few(unused)} were not used. An interval needs both limits and "
-                "its coverage, as in 'lo_80' and 'hi_80'."
-            )
-        return None
-    tail = min(lower)
-    pair = [tails[tail], tails[round(100 - tail, 6)]]
-    limits = table.raw.numbers(pair)
-    width = np.diff(limits)
-    if (width < 0).any():
-        rows = rows_of(table.frame[pair[0]], width[:, 0] < 0)
-        raise InputError(f"{pair[0]!r} is above {pair[1]!r} in {rows}. Swap or correct them.")
-    notes.append(f"sd was taken from {pair[0]!r} and {pair[1]!r}, as for a normal distribution.")
-    return width / (2 * ndtri(1 - tail / 100))

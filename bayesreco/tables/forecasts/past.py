@@ -37,8 +37,8 @@ def fitted_in(cells: Cells, model: Hashable | None) -> Cells:
     table = cells.table
     if table.is_wide:
         return column_of(cells)
-    others = [column for column in measures.plain_columns(table) if fold(column) not in ACTUAL]
-    own = [] if fold(model) in ACTUAL else [model]
+    others = measures.point_columns(table)
+    own = [] if fold(model) in ACTUAL else [measures.column_for(table, model)]
     column = measures.pick(table, [*own, *FITTED, *POINT, "value"], among=others)
     _check_model(cells, column, model)
     return cells.columns([column])
@@ -55,7 +55,7 @@ def residuals_in(cells: Cells, model: Hashable | None, notes: list[str]) -> Cell
                 f"residuals has a column {column!r} and no actual values. Pass the table as "
                 "fitted= (--fitted), with history= (--history)."
             )
-        column = measures.pick(table, [model, *RESIDUAL, "value"])
+        column = measures.pick(table, [measures.column_for(table, model), *RESIDUAL, "value"])
         _check_model(cells, column, model)
         return cells.columns([column])
     fitted = fitted_in(cells, model)
@@ -74,7 +74,8 @@ def residuals_in(cells: Cells, model: Hashable | None, notes: list[str]) -> Cell
 
 def _check_model(cells: Cells, column: Hashable, model: Hashable | None) -> None:
     """Refuse the only column there is, if it bears the name of another model."""
-    generic = (*FITTED, *POINT, *RESIDUAL, *ACTUAL, "value")
+    generic = (*FITTED, *POINT, *RESIDUAL, *ACTUAL, "value", "median", "q50", "0.5")
+    column, model = measures.model_of(column), measures.model_of(model)
     named = model is not None and not {fold(model), fold(column)}.intersection(generic)
     if named and measures.is_nixtla(cells.table) and fold(column) != fold(model):
         raise InputError(

@@ -16,6 +16,7 @@ from bayesreco.tables import headers
 from bayesreco.tables.forecasts import measures, past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array
+from bayesreco.tables.forecasts.spread import Spread, is_skewed, read_spread
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.layout import find_layout
 from bayesreco.tables.options import SeriesOptions, option
@@ -24,6 +25,7 @@ from bayesreco.tables.table import Table
 from bayesreco.tables.times.periods import Periods
 
 _DETECT = SeriesOptions()
+_Quantiles = tuple[Floats, Cells]  # probabilities, and cells with a column for each
 _SIDES = (("The lower bound", ("lower", "lo", "min")), ("The upper bound", ("upper", "hi", "max")))
 
 
@@ -63,7 +65,11 @@ def _is_pair(bounds: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """Base forecasts and what describes them. Each is `Cells`, or the user's array or None."""
+    """Base forecasts and what describes them. Each is `Cells`, or the user's array or None.
+
+    Attributes:
+        skewed: The quantiles that `sd` goes with, if they are skewed.
+    """
 
     base: Any
     sd: Any
@@ -72,6 +78,7 @@ class Predictions:
     model: Hashable | None = None
     given: dict[str, Cells] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    skewed: _Quantiles | None = None
 
     @classmethod
     def read(
@@ -115,18 +122,23 @@ class Predictions:
         """Attach one model's numbers, with any spread that its table has."""
         base, sd, samples = (rows_of_model(x, name) for x in (self.base, self.sd, self.samples))
         notes: list[str] = []
+        skewed = None
         if isinstance(sd, Cells):
-            sd = _no_amount(_sd_in(sd, model, notes))
+            sd, skewed = _sd_in(sd, model, notes)
         if isinstance(samples, Cells):
             samples = _draws_in(samples, model)
         if not isinstance(base, Cells):
-            return Predictions(base, sd, samples, self.bounds, notes=tuple(notes))
-        table, label = base.table, model if name is None else name
-        notes += measures.passed_over(table, model)
-        if sd is None and not table.is_wide:
-            own = measures.read_sd(table, model, notes)
-            sd = None if own is None else _no_amount(base.holding(own))
-        elif not table.is_wide and measures.read_sd(table, model, []) is not None:
+            return Predictions(base, sd, samples, self.bounds, notes=tuple(notes), skewed=skewed)
+        table, stands_in = (
+            base.table,
+            not base.table.is_wide and measures.stands_in(base.table, model),
+        )
+        label = name if name is not None else measures.model_of(model) if stands_in else model
+        notes += measures.choice_notes(table, model)
+        own = None if table.is_wide else read_spread(table, model, notes if sd is None else [])
+        if own is not None and sd is None:
+            sd, skewed = _attached(base, own, notes)
+        elif own is not None:
             notes.append("The sd that was passed was used, and not the spread in the table.")
         if "draw" in table.marks or (not table.is_wide and measures.draw_columns(table, model)):
             if samples is not None:
@@ -135,7 +147,9 @@ class Predictions:
         if "draw" in table.marks or (model is None and not table.is_wide):
             return Predictions(None, sd, samples, self.bounds, label, notes=tuple(notes))
         point, given = past.column_of(base, model), _handed_back(base, model)
-        return Predictions(point, sd, samples, self.bounds, label, given, tuple(notes))
+        if stands_in and own is not None and 50 in own.percents:  # as sorted, where they crossed
+            point = base.holding(own.quantiles[:, [own.percents.index(50)]])
+        return Predictions(point, sd, samples, self.bounds, label, given, tuple(notes), skewed)
 
     def at(self, cutoff: Periods | None) -> tuple[Any, Any, Any, Any, Labels]:
         """Return base, sd, samples and bounds as arrays, for one cutoff, and their labels."""
@@ -157,6 +171,7 @@ class Predictions:
         samples = array(self.samples) if isinstance(self.samples, Cells) else self.samples
         if leader is None or periods is None:
             return base, sd, samples, bounds, Labels()
+        quantiles = self.skewed and (self.skewed[0], array(self.skewed[1]))
         by_period = leader.table.by_period
         others = [n for x in (self.sd, self.samples) if isinstance(x, Cells) for n in x.notes]
         labels = Labels(
@@ -168,6 +183,7 @@ class Predictions:
             cutoff=cutoff and cutoff.labels,
             given={name: rows(cells) for name, cells in self.given.items()},
             notes=tuple(dict.fromkeys((*leader.notes, *self.notes, *others))),
+            quantiles=quantiles,
         )
         return base, sd, samples, bounds, labels
 
@@ -194,17 +210,31 @@ def _shown(periods: Periods, table: Table) -> pd.Index | None:
     return periods.labels if periods.stated or is_index else None
 
 
-def _sd_in(cells: Cells, model: Hashable | None, notes: list[str]) -> Cells:
+def _sd_in(
+    cells: Cells, model: Hashable | None, notes: list[str]
+) -> tuple[Cells, _Quantiles | None]:
     for owner in () if cells.table.is_wide else (model, None):
-        if (own := measures.read_sd(cells.table, owner, notes)) is not None:
-            return cells.holding(own)
-    return past.column_of(cells, model, "sd")
+        if (own := read_spread(cells.table, owner, notes)) is not None:
+            return _attached(cells, own, notes)
+    return _no_amount(past.column_of(cells, model, "sd")), None
+
+
+def _attached(cells: Cells, spread: Spread, notes: list[str]) -> tuple[Cells, _Quantiles | None]:
+    """Attach the sd, and the quantiles if they are skewed."""
+    cells = _no_amount(cells)
+    sd, quantiles = cells.holding(spread.sd), spread.quantiles[cells.rows]
+    if "draw" in cells.table.marks or not is_skewed(spread.percents, quantiles):
+        return sd, None
+    if (partial := np.isnan(quantiles).any(axis=1) & ~np.isnan(sd.values[:, 0])).any():
+        rows = first_few(cells.table.frame.index[cells.rows[partial]])
+        notes.append(f"Rows that lack some quantile were taken as normal: {rows}.")
+    return sd, (np.array(spread.percents) / 100, cells.holding(quantiles))
 
 
 def _draws_in(cells: Cells, model: Hashable | None) -> Cells:
     table = cells.table
     if "draw" in table.marks:
-        return past.column_of(cells, model, *headers.POINT)
+        return past.column_of(cells, model, headers.SIMULATED, *headers.POINT)
     if table.is_wide or not (columns := measures.draw_columns(table, model)):
         raise InputError(
             "samples needs a column 'draw' that numbers the draws, or columns 'sample_0', "

@@ -29,5 +29,11 @@ def with_plain_columns(source: Any) -> Any:
     if not all(isinstance(column[1], float) for column in source.columns):
         return source
     kinds = {(): "q", ("lower",): "lo", ("upper",): "hi"}
-    names = [f"{c[0]}-{kinds.get(c[2:], c[-1])}-{100 * c[1]:g}" for c in source.columns]
+    # A percentage below 1 would be read as a share, so then all are written as shares.
+    unit = 100 if min(column[1] for column in source.columns) >= 0.01 else 1
+    numbers = [np.format_float_positional(unit * c[1], 8, trim="-") for c in source.columns]
+    names = [
+        f"{column[0]}-{kinds.get(column[2:], column[-1])}-{number}"
+        for column, number in zip(source.columns, numbers, strict=True)
+    ]
     return source.set_axis(names, axis=1)
