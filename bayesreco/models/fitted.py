@@ -140,6 +140,7 @@ class Fitted:
         unused = self._unused(request, sd is not None, reconciler, distribution)
         diagnostics["notes"] = (
             *(labels.notes if labels else ()),
+            *self._past[0].notes,
             *(f"{name} was given, but {self.model.name} does not use it here." for name in unused),
         )
         if request.skew is not None and not distribution.diagnostics.get("skewed"):

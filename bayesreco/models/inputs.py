@@ -14,6 +14,10 @@ from bayesreco.structure import Structure
 from bayesreco.update import SOLVERS
 
 
+class MissingSeries(InputError):
+    """A method needs a series that was not given."""
+
+
 def check_hierarchy(hierarchy: object) -> None:
     """Refuse anything but a built structure."""
     if not isinstance(hierarchy, Structure):
@@ -155,7 +159,7 @@ def complete(argument: str, values: Floats, hierarchy: Structure, optional: Bool
     if all_finite(values):
         return values
     series = hierarchy.named_in(~np.isfinite(values))
-    raise InputError(
+    raise MissingSeries(
         f"{argument} is missing or infinite for {first_few(series)}, which this method needs. "
         "Give a value; or pass sd=inf for a series that has no forecast; or use a method that "
         "does without it, such as 'bottom_up' or 'top_down'."

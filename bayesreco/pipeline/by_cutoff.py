@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
+from bayesreco.models.inputs import MissingSeries
 from bayesreco.results import Forecast
 from bayesreco.results.forecast_set import ForecastSet
+from bayesreco.tables.forecasts import unmarked
 from bayesreco.tables.forecasts.cutoffs import Origin, split_by_cutoff
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import SeriesOptions
 from bayesreco.tables.sources import is_table
+from bayesreco.tables.table import Table
 
 
 def reconcile_tables(
@@ -22,14 +26,26 @@ def reconcile_tables(
     # A table of fitted values turns into residuals as it is read; an array is passed on.
     fitted = None if is_table(sources["fitted"]) else sources.pop("fitted")
 
+    # Base forecasts arrive opened if their own keys made the hierarchy.
+    has_own_keys = isinstance(sources["base"], Table)
+
     def one(origin: Origin) -> Forecast:
         data = {name: getattr(origin, name) for name in sources if name != "fitted"}
         try:
             return on_arrays(origin.labels, fitted=fitted, **data)
         except InputError as error:
+            is_missing = has_own_keys and isinstance(error, MissingSeries)
+            if is_missing and (cause := unmarked.missing_total(_points(origin), hierarchy)):
+                raise cause from None
             if origin.cutoff is None:
                 raise
             raise InputError(f"At the cutoff {origin.cutoff.texts[0]}: {error}") from None
 
     results = list(map(one, split_by_cutoff(hierarchy=hierarchy, options=options, **sources)))
+    if has_own_keys:
+        unmarked.warn_of_totals(results[0].base, hierarchy)
     return results[0] if len(results) == 1 else ForecastSet(results)
+
+
+def _points(origin: Origin) -> Floats:
+    return origin.samples.mean(axis=0) if origin.base is None else origin.base

@@ -135,10 +135,12 @@ class Past:
 
     Attributes:
         dated: Their cells, if they have dates that a forecast's may yet have to be matched with.
+        notes: What was assumed in reading them.
     """
 
     rows: Any
     dated: "Cells | None" = None
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, argument: str, value: Any, hierarchy: Structure) -> "Past":
@@ -150,7 +152,7 @@ class Past:
 
         cells = align.past_cells(argument, value, hierarchy)
         matters = cells.periods.stated and (cells.table.by_period or argument == "proportions")
-        return cls(past.past_rows(cells)[0], cells if matters else None)
+        return cls(past.past_rows(cells)[0], cells if matters else None, cells.notes)
 
     def before(self, labels: "Labels") -> Any:
         """Return rows whose cycles start as a forecast's do: `rows` itself, if they do."""

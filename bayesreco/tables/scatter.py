@@ -32,7 +32,7 @@ def scatter(
     return values, seen
 
 
-def conflicting(places: Ints, numbers: Floats) -> Bools:
+def conflicting(places: Ints, numbers: Floats | Ints) -> Bools:
     """Mark the numbers that differ from the last one for their place."""
     places, numbers = places.ravel(), numbers.ravel()
     last = np.empty(places.max() + 1)

@@ -88,3 +88,51 @@ def test_what_could_leak_the_future_is_refused(base, residuals, message):
 def test_predict_takes_one_cutoff():
     with pytest.raises(br.InputError, match="one model and one cutoff"):
         br.OLS().fit(KEYED).predict(BASE)
+
+
+def windows(step=1):
+    """A cross-validation of three steps, in which only the first has the errors `ERRORS`."""
+    parts = []
+    for at in range(0, 12, step):
+        errors = ERRORS[at : at + 3] * [[1], [7], [9]]
+        part = long(
+            PAST[at : at + 3], y=5 + ERRORS[at : at + 3], fitted=5 + ERRORS[at : at + 3] - errors
+        )
+        parts.append(part.assign(cutoff=PAST[at] - pd.DateOffset(months=1)))
+    return pd.concat(parts)
+
+
+@pytest.mark.parametrize("repeats", ["error", "sum"])
+@pytest.mark.parametrize("step", [1, 2])
+def test_overlapping_windows_give_their_one_step_errors(repeats, step):
+    frame = windows(step)
+    history = frame.drop(columns="fitted")
+    for past in (
+        {"fitted": frame},
+        {"fitted": frame.drop(columns="y"), "history": history},
+        {
+            "residuals": history.assign(y=frame["y"] - frame["fitted"]).rename(
+                columns={"y": "error"}
+            )
+        },
+    ):
+        result = br.reconcile(BASE, KEYED, repeats=repeats, **past)
+        assert_like_two_calls(result, [ERRORS[:end:step] for end in ENDS])
+        fc = br.reconcile(BASES[0], KEYED, repeats=repeats, **past)
+        assert_allclose(fc.sd, br.reconcile(BASES[0], KEYED, residuals=ERRORS[:12:step]).sd)
+    fitted = br.MinT("shrink").fit(KEYED, residuals=frame).predict(BASES[0])
+    assert_allclose(fitted.sd, fc.sd)
+    assert any("one step after a cutoff" in note for note in fitted.diagnostics.notes)
+    assert any("one step after a cutoff" in n for n in result[PAST[7]].diagnostics.notes)
+
+
+def test_windows_that_do_not_overlap_are_used_whole():
+    errors = ERRORS[:12] * np.tile([1, 7, 9], 4)[:, None]
+    fc = br.reconcile(BASES[0], KEYED, fitted=windows(3))
+    assert_allclose(fc.sd, br.reconcile(BASES[0], KEYED, residuals=errors).sd)
+
+
+def test_in_sample_errors_of_several_cutoffs_are_never_added_up():
+    frame = pd.concat(long(PAST[:n], e=ERRORS[:n]).assign(cutoff=PAST[n - 1]) for n in ENDS)
+    with pytest.raises(br.InputError, match="different cutoffs, which do not add up"):
+        br.reconcile(BASES[0], KEYED, residuals=frame, repeats="sum")

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesreco as br
+from bayesreco.tables.options import Undecided
 
 TREE = br.Hierarchy.from_children({"T": ["A", "B"]})
 
@@ -133,3 +134,29 @@ def test_models_may_differ_in_their_times_and_cutoffs():
     total = result.to_frame(layout="nixtla").query("unique_id == 'T'")
     expected = [[1, 0, 8, np.nan], [2, 1, 16, 24]]
     assert_allclose(total[["ds", "cutoff", "a/bottom_up", "b/bottom_up"]], expected)
+
+
+@pytest.mark.parametrize(
+    ("base", "advice", "first"),
+    [
+        (table(*FIRST, FIRST[1]).assign(sd=1.0), {"repeats": "once"}, [10, 3, 5]),
+        (table(*FIRST, ("A", 1, 2)), {"repeats": "sum"}, [10, 5, 5]),
+        (
+            table(*FIRST, ("A", 1, 2)).assign(case=["low"] * 3 + ["high"]),
+            {"where": {"case": "low"}},
+            [10, 3, 5],
+        ),
+        (GAPPY, {"gaps": "zero"}, [10, 3, 5]),
+    ],
+)
+def test_the_advice_fits_the_cause_and_settles_it(base, advice, first):
+    with pytest.raises(Undecided) as caught:
+        br.reconcile(base, TREE, "ols")
+    assert caught.value.advice == advice
+    assert_allclose(br.reconcile(base, TREE, "ols", **advice).base[0], first)
+
+
+def test_zero_is_not_advised_for_a_total():
+    with pytest.raises(br.InputError, match="which a total seldom is") as caught:
+        br.reconcile(table(*FIRST, ("A", 2, 3.0), ("B", 2, 6.0)), TREE, "ols")
+    assert not isinstance(caught.value, Undecided)

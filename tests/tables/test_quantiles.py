@@ -68,6 +68,13 @@ def test_a_median_is_the_point_where_there_is_no_other(names, layout):
     assert noted(fc, "serves as the point")
 
 
+@pytest.mark.parametrize("name", ["median", "q50", 0.5, "N-median", "N_ql0.5"])
+def test_a_lone_median_goes_before_the_actual_values(name):
+    fc = br.reconcile(nixtla({"y": 0.0, name: BASE}), TREE, "ols")
+    assert_array_equal(fc.base, BASE)
+    assert noted(fc, "serves as the point")
+
+
 def test_a_mean_goes_before_the_median_and_parameters_are_no_models():
     columns = normal({"N-median": 0.5, "N-lo-80": 0.1, "N-hi-80": 0.9}, shift=1)
     others = dict.fromkeys(["N-df", "N-loc", "N-scale", "N-total_count", "N-mu-1"], 3.0)

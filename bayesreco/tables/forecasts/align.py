@@ -1,5 +1,6 @@
 """One table to one array whose columns follow `hierarchy.names`. Labels decide, never positions."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,11 @@ def columns_by_label(argument: str, values: Any, hierarchy: Structure, positions
 def past_cells(argument: str, value: Any, hierarchy: Structure) -> Cells:
     """Return residuals, history or proportions, with their numbers."""
     cells = place(argument, value, hierarchy)
-    if argument == "residuals":
-        return past.residuals_in(cells, None, [])
-    return past.column_of(cells, *ACTUAL, argument)
+    if argument != "residuals":
+        return past.latest(past.column_of(cells, *ACTUAL, argument))
+    notes = list(cells.notes)
+    cells = past.one_step(past.residuals_in(cells, None, notes), notes)
+    return replace(cells, notes=tuple(notes))
 
 
 def past_before(argument: str, value: Any, hierarchy: Structure, known: Timeline) -> Floats:

@@ -94,6 +94,11 @@ def _of_model(
             "fitted needs the actual values: a column 'y' or 'actual' beside it, or history= "
             "(--history). Pass both as tables, or both as arrays."
         )
+    residuals, fitted = (
+        past.one_step(each, notes) if isinstance(each, Cells) else each
+        for each in (residuals, fitted)
+    )
+    history = past.latest(history) if isinstance(history, Cells) else history
     return {"residuals": residuals, "fitted": fitted, "history": history}
 
 

@@ -6,12 +6,14 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.labels import text_of
 from bayesreco.core.limits import check_size
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_of
 from bayesreco.tables.forecasts.cells import Cells
-from bayesreco.tables.options import option
-from bayesreco.tables.scatter import scatter
+from bayesreco.tables.numbers import is_numeric
+from bayesreco.tables.options import Undecided, option
+from bayesreco.tables.scatter import conflicting, scatter
 from bayesreco.tables.times.periods import Periods
 
 # Which pairs of series and time a table may lack, for a series that it has.
@@ -44,7 +46,8 @@ def to_array(cells: Cells, may_lack: MayLack = "none") -> tuple[Floats, Periods]
     flat = (draw.reshape(cells.draw.shape) * shape[1] + places.row[:, None]) * shape[2]
     flat = flat + places.column
     rule, skips = table.options.repeats, table.options.gaps == "zero"
-    rule = "error" if rule == "sum" and not cells.is_amount else rule
+    if rule == "sum" and (not cells.is_amount or _spans_cutoffs(cells, flat)):
+        rule = "error"
     placed = scatter(shape, flat, cells.values, repeats=rule, skip_missing=skips)
     if placed is None:
         raise _repeated(cells, flat)
@@ -106,11 +109,16 @@ def _apply_gap_rule(
             times = [f"cycle {row + 1}" for row in range(seen.shape[1])]
         pairs = "; ".join(f"{hierarchy.names[j]!r} at {times[i]}" for i, j in missing[:5])
         where = " in some draws" if len(seen) > 1 else ""
-        remedy = f" If they are zero, set {option('gaps', 'zero')}." if can_fill else ""
-        raise InputError(
+        problem = (
             f"{table.argument} lacks {len(missing):,} of its pairs of series and time{where}: "
-            f"{pairs}. Add these rows, or drop their times.{remedy}"
+            f"{pairs}. Add these rows, or drop their times."
         )
+        if not can_fill:
+            raise InputError(problem)
+        problem += f" {option('gaps', 'zero')} would take each as 0: right only if it is 0"
+        if np.isin(missing[:, 1], hierarchy.upper).any():
+            raise InputError(f"{problem}, which a total seldom is.")
+        raise Undecided(f"{problem}, and not if it is unknown.", gaps="zero")
 
 
 def _reached(hierarchy: Structure, periods: int) -> Bools:
@@ -126,27 +134,64 @@ def _expected(has: Bools, may_lack: MayLack) -> Bools:
     return np.asarray(has.any(axis=(0, 1), keepdims=True))
 
 
+def _spans_cutoffs(cells: Cells, flat: Ints) -> bool:
+    """Tell whether one place has rows of several cutoffs."""
+    cutoffs = np.broadcast_to(cells.cutoff[:, None], flat.shape)
+    return cells.cutoffs is not None and bool(conflicting(flat, cutoffs).any())
+
+
 def _repeated(cells: Cells, flat: Ints) -> InputError:
+    """Name the repeats, and the remedy that their cause calls for."""
     table, frame, hierarchy = cells.table, cells.table.frame, cells.hierarchy
     places, counts = np.unique(flat, return_counts=True)
     places = places[counts > 1]
-    groups = [np.nonzero(flat == place)[0] for place in places[:3]]
+    differing = np.unique(flat.ravel()[conflicting(flat, cells.values)])
+    shown = (differing if len(differing) else places)[:3]
+    groups = [np.nonzero(flat == place)[0] for place in shown]
     pairs = "; ".join(
         repr(hierarchy.names[place % hierarchy.n_series])
         + (f" at {cells.periods.texts[cells.when[at[0]]]}" if cells.periods.stated else "")
         + f" (rows {first_few(frame.index[cells.rows[at]], 3)})"
-        for place, at in zip(places, groups, strict=False)
+        for place, at in zip(shown, groups, strict=True)
     )
-    hint = ""
+    problem = f"{table.argument} repeats {len(places):,} of its pairs of series and time: {pairs}."
+    if _spans_cutoffs(cells, flat):
+        return InputError(
+            f"{problem} Those rows are of different cutoffs, which do not add up. Keep one "
+            "cutoff's rows, or give the base forecasts a column 'cutoff' too."
+        )
     if table.time is None:
-        hint = f" If a column holds the time, name it with {option('time')}."
-    elif not table.is_wide:
-        rows = frame.iloc[cells.rows[groups[0]]]
-        others = [*table.values, *table.unused, *table.marks.values()]
-        if apart := [column for column in others if rows[column].astype(str).nunique() > 1]:
-            hint = f" Those rows differ in {first_few(apart)}."
-    remedy = f", or add them up with {option('repeats', 'sum')}"
-    return InputError(
-        f"{table.argument} repeats {len(places):,} of its pairs of series and time: {pairs}.{hint} "
-        f"Delete the repeats{remedy if cells.is_amount else ': spreads and bounds do not add up'}."
-    )
+        problem += f" If a column holds the time, name it with {option('time')}."
+    if table.options.repeats == "sum":
+        return InputError(
+            f"{problem} Delete the repeats: spreads and bounds do not add up. If the rows are "
+            f"identical, {option('repeats', 'once')} counts each once."
+        )
+    if not len(differing):
+        remedy = f"The repeats are identical, and {option('repeats', 'once')} counts each once."
+        return Undecided(f"{problem} {remedy}", repeats="once")
+    return _differing(cells, groups[0], problem)
+
+
+def _differing(cells: Cells, example: Ints, problem: str) -> InputError:
+    """Advise on repeats with different numbers, given the positions of some in `cells`."""
+    table, rows = cells.table, cells.table.frame.iloc[cells.rows[example]]
+    others = [] if table.is_wide else [*table.values, *table.unused, *table.marks.values()]
+    apart = [column for column in others if rows[column].astype(str).nunique() > 1]
+    if apart:
+        problem += f" Those rows differ in {first_few(apart)}."
+    remedy = "Delete the repeats: spreads and bounds do not add up."
+    if cells.is_amount:
+        remedy = (
+            f"Delete the repeats, or add them up with {option('repeats', 'sum')}: right only if "
+            "they are parts of the series, and not versions of it."
+        )
+    if table.time is None:
+        return InputError(f"{problem} {remedy}")
+    if labels := [column for column in apart if not is_numeric(table.frame[column])]:
+        first = {labels[0]: text_of(rows[labels[0]].iloc[0])}
+        choice = f"{option('where', first)} keeps those rows and drops all others."
+        return Undecided(f"{problem} {choice} Otherwise: {remedy}", where=first)
+    if not cells.is_amount:
+        return InputError(f"{problem} {remedy}")
+    return Undecided(f"{problem} {remedy}", repeats="sum")

@@ -52,14 +52,18 @@ def point_columns(table: Table) -> Columns:
     found = {column for column in plain_columns(table) if fold(column) not in ACTUAL}
     found |= {median for name, median in _medians(table).items() if name or not found}
     if not found - {None}:
-        found = {column for column in table.values if fold(column) == "median"}
+        found = {column for column in table.values if _is_median(text_of(column).casefold())}
     return [column for column in table.values if column in found]
+
+
+def _is_median(says: str) -> bool:
+    return headers.percent_below(says) == 50
 
 
 def model_of(column: Hashable | None) -> Hashable | None:
     """Return the model whose median a column is, as `N` of `N-median`; or else the column."""
     name, says = headers.split_quantile(column) or ("", "")
-    return name if name and headers.percent_below(says) == 50 else column
+    return name if name and _is_median(says) else column
 
 
 def column_for(table: Table, model: Hashable | None) -> Hashable | None:
@@ -107,7 +111,7 @@ def choice_notes(table: Table, value: Hashable | None) -> list[str]:
         return []
     notes, split = [], headers.split_quantile(value)
     is_named = fold(table.options.value) == fold(value)
-    if not is_named and split and headers.percent_below(split[1]) == 50:
+    if not is_named and split and _is_median(split[1]):
         notes.append(f"The median {value!r} serves as the point forecast, as there is no other.")
     if table.options.value is not None:
         return notes

@@ -4,15 +4,18 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, warn
 from bayesreco.core.labels import fold
 from bayesreco.structure.cycles import cycle_length
+from bayesreco.tables.columns import combine
 from bayesreco.tables.forecasts import measures
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import locate, to_array
-from bayesreco.tables.headers import ACTUAL, FITTED, POINT, RESIDUAL
+from bayesreco.tables.headers import ACTUAL, FITTED, POINT, RESIDUAL, percent_below
+from bayesreco.tables.scatter import conflicting
 from bayesreco.tables.times.periods import Periods
 
 Dated = tuple[Floats, Periods]
@@ -74,13 +77,55 @@ def residuals_in(cells: Cells, model: Hashable | None, notes: list[str]) -> Cell
 
 def _check_model(cells: Cells, column: Hashable, model: Hashable | None) -> None:
     """Refuse the only column there is, if it bears the name of another model."""
-    generic = (*FITTED, *POINT, *RESIDUAL, *ACTUAL, "value", "median", "q50", "0.5")
+    generic = (*FITTED, *POINT, *RESIDUAL, *ACTUAL, "value")
     column, model = measures.model_of(column), measures.model_of(model)
     named = model is not None and not {fold(model), fold(column)}.intersection(generic)
+    named = named and all(percent_below(fold(name)) != 50 for name in (model, column))
     if named and measures.is_nixtla(cells.table) and fold(column) != fold(model):
         raise InputError(
             f"{cells.table.argument} has {column!r} but no column for the model {model!r}. Add one."
         )
+
+
+def one_step(cells: Cells, notes: list[str]) -> Cells:
+    """Keep the first period after each cutoff, if the windows of a cross-validation overlap."""
+    if not _overlaps(cells):
+        return cells
+    notes.append(
+        f"The windows of the cutoffs in {cells.table.argument} overlap, so only the rows one step "
+        "after a cutoff were used."
+    )
+    windows = pd.Series(cells.when).groupby([cells.cutoff, cells.order])
+    return latest(cells.where(cells.when == windows.transform("min").to_numpy()))
+
+
+def latest(cells: Cells) -> Cells:
+    """Keep the last cutoff's row for each series and time, if the windows overlap."""
+    if not _overlaps(cells):
+        return cells
+    last = pd.Series(cells.cutoff).groupby(_pairs(cells)).transform("max")
+    return cells.where(cells.cutoff == last.to_numpy())
+
+
+def _overlaps(cells: Cells) -> bool:
+    """Tell whether the rows are forecasts, and some period was forecast from several cutoffs."""
+    if cells.cutoffs is None or not cells.periods.stated:
+        return False
+    return bool(conflicting(_pairs(cells), cells.cutoff).any()) and not _is_in_sample(cells)
+
+
+def _pairs(cells: Cells) -> Ints:
+    """Number the rows by their series and period."""
+    series = [] if cells.table.is_wide else [cells.series[:, 0]]
+    return combine([cells.when, cells.order, *series])[0]
+
+
+def _is_in_sample(cells: Cells) -> bool:
+    """Tell whether some row's period was known at its own cutoff."""
+    if cells.cutoffs is None:
+        return False
+    times, own = cells.periods.against(cells.cutoffs)
+    return bool((times[cells.when] <= own[cells.cutoff]).any())
 
 
 def until(cells: Cells, cutoff: Periods | None, *, strict: bool) -> Cells:
@@ -90,11 +135,9 @@ def until(cells: Cells, cutoff: Periods | None, *, strict: bool) -> Cells:
         if cutoff is not None and strict:
             raise undated(argument)
         return cells
-    if cells.cutoffs is not None:
-        times, own = cells.periods.against(cells.cutoffs)
-        # Fitted values belong to one cutoff. Errors of past forecasts serve any later one.
-        if (times[cells.when] <= own[cells.cutoff]).any():
-            cells = at_cutoff(cells, cutoff)
+    # Fitted values belong to one cutoff. Errors of past forecasts serve any later one.
+    if _is_in_sample(cells):
+        cells = at_cutoff(cells, cutoff)
     times, (last,) = cells.periods.against(cutoff)
     return known_at(
         cells, times[cells.when + cells.order - 1] <= last, f"the cutoff {cutoff.texts[0]}"
