@@ -92,10 +92,14 @@ class Cache:
         except OSError as error:
             self._warn_unwritable(error)
 
-    def path(self, values: Floats, chosen_on: Floats | None) -> Path:
-        """Return the file for a fit to `values`, with models chosen on them or on other values."""
+    def path(self, values: Floats, chosen_on: Floats | None, changes: Sequence[Any] = ()) -> Path:
+        """Return the file for a fit to `values`, with models chosen on them or on other values.
+
+        `changes` are those of the clocks, for each of the two. Only if any do they count.
+        """
         data = [None if each is None else _digest(each) for each in (values, chosen_on)]
-        key = json.dumps({**self._settings, "data": data}, sort_keys=True)
+        clock = {"clock": changes} if any(changes) else {}
+        key = json.dumps({**self._settings, "data": data, **clock}, sort_keys=True)
         return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
     def save(self, path: Path, fits: Fits) -> None:

@@ -15,6 +15,7 @@ from bayesreco.forecasters import Forecaster
 from bayesreco.forecasters.batch import describe_runaways, fit_again
 from bayesreco.pipeline.auto import Calibrated, Calibrations, calibrate_orders, order_fits
 from bayesreco.pipeline.base_forecasts import Prepared, assemble, joined, prepare
+from bayesreco.pipeline.local_clock import clock_changes
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History
@@ -53,8 +54,13 @@ def fit_origins(
     if folder is not None:
         periods = len(first.actual) * cycle_length(structure)
         cache = Cache(folder, forecaster, structure, periods, int(first.past.timeline.season))
+        changes = [clock_changes(each.past.timeline, structure, each.horizon) for each in origins]
         paths = [
-            cache.path(origin.past.values, None if at == by else origins[by].past.values)
+            cache.path(
+                origin.past.values,
+                None if at == by else origins[by].past.values,
+                (changes[at], changes[by]),
+            )
             for at, (origin, by) in enumerate(zip(origins, choosers, strict=True))
         ]
         done = _load(cache, paths, origins, choosers)
@@ -180,7 +186,8 @@ def _fit(
 ) -> Fits:
     """Fit an origin, with any models to reuse. Of stored fits, only the marked ones are made."""
     (past, reuse, stored), running = task, vars(workers)
-    if stored is None:
+    # Stored fits are for real hours, and cannot be joined with new ones on the local clock.
+    if stored is None or clock_changes(past.timeline, structure, horizon):
         return prepare(past, structure, forecaster, horizon=horizon, reuse=reuse, **running).fits
     prepared = assemble(past, structure, horizon, *joined(stored), stored)
     return {

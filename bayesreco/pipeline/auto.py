@@ -11,9 +11,10 @@ from bayesreco.core.errors import first_few
 from bayesreco.forecasters import BaseForecasts, Forecaster
 from bayesreco.models.least_squares.blend import Blend
 from bayesreco.models.model import Model
-from bayesreco.pipeline.base_forecasts import Prepared, season_at
+from bayesreco.pipeline.base_forecasts import Prepared, season_at, sums_by_order
 from bayesreco.pipeline.calibration import Calibration, calibrate
-from bayesreco.structure.cycles import join_orders, of_order
+from bayesreco.pipeline.local_clock import LocalClock
+from bayesreco.structure.cycles import cycle_length, join_orders
 from bayesreco.tables.hierarchy import Hierarchy
 
 Calibrations = dict[int, Calibration]  # by temporal order
@@ -58,12 +59,16 @@ class OrderFit(NamedTuple):
 
 def order_fits(prepared: Prepared) -> Iterator[OrderFit]:
     """Take base forecasts apart by temporal order."""
-    across, cycle = prepared.hierarchy.factors or (prepared.hierarchy, None)
-    assert prepared.labels.history is not None
-    season = prepared.labels.history.timeline.season
-    for order, fit in prepared.fits.items():
-        values = prepared.history if cycle is None else of_order(prepared.history, cycle, order)
-        yield OrderFit(order, values, across, fit, season_at(order, season))
+    hierarchy, history = prepared.hierarchy, prepared.labels.history
+    assert history is not None
+    across, length = (hierarchy.factors or (hierarchy,))[0], cycle_length(hierarchy)
+    values = history.values[len(history.values) % length :]
+    if clock := LocalClock.of(history.timeline, 0, length):
+        values = clock.history(values)
+    for order, sums in sums_by_order(values, hierarchy).items():
+        yield OrderFit(
+            order, sums, across, prepared.fits[order], season_at(order, history.timeline.season)
+        )
 
 
 def calibrate_orders(prepared: Prepared, forecaster: Forecaster, **running: Any) -> Calibrations:

@@ -11,6 +11,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.forecasters import BaseForecasts, Forecaster, forecast_all
+from bayesreco.pipeline.local_clock import LocalClock
 from bayesreco.structure.cycles import cycle_length, join_orders, of_order, to_cycles
 from bayesreco.tables.forecasts.structures import nothing_to_reconcile
 from bayesreco.tables.hierarchy import Hierarchy
@@ -86,24 +87,37 @@ def prepare(
     """Forecast all of `hierarchy`, from `structure_for`. `running` is for `forecast_all`."""
     horizon = check_count("horizon", horizon, MAX_HORIZON)
     running |= {"forecaster": forecaster, "names": history.hierarchy.names}
-    notes, length = list(history.notes), 1
-    by_order = {1: history.values}
-    if hierarchy.factors is not None and hierarchy.orders is not None:
-        cycle, length = hierarchy.factors[1], hierarchy.orders[0]
-        cycles = to_cycles(_whole_cycles(history, length, notes), cycle)
-        by_order = {order: of_order(cycles, cycle, order) for order in hierarchy.orders}
+    notes, length, values = list(history.notes), cycle_length(hierarchy), history.values
+    if hierarchy.factors is not None:
+        values = _whole_cycles(history, length, notes)
+    ahead = -(-horizon // length) * length
+    if clock := LocalClock.of(history.timeline, ahead, length):
+        values, ahead = clock.history(values), clock.reach(length)
+        notes.append("The clocks change, and the base models' seasons follow the local time.")
+    by_order = sums_by_order(values, hierarchy)
     fits = {
         order: forecast_all(
             values,
-            horizon=-(-horizon // length) * length // order,
+            horizon=ahead // order,
             season=season_at(order, history.timeline.season),
             reuse=(reuse or {}).get(order),
             **running,
         )
         for order, values in by_order.items()
     }
+    if clock:
+        fits = clock.real(fits, by_order)
     prepared = assemble(history, hierarchy, horizon, *joined(fits), fits)
     return replace(prepared, diagnostics={"notes": tuple(notes), **_describe(fits)})
+
+
+def sums_by_order(values: Floats, hierarchy: Hierarchy) -> dict[int, Floats]:
+    """Return the sums of each temporal order of `hierarchy`, from periods in whole cycles."""
+    if hierarchy.factors is None or hierarchy.orders is None:
+        return {1: values}
+    cycle = hierarchy.factors[1]
+    cycles = to_cycles(values, cycle)
+    return {order: of_order(cycles, cycle, order) for order in hierarchy.orders}
 
 
 def joined(fits: dict[int, BaseForecasts]) -> tuple[Floats, Floats, Floats]:

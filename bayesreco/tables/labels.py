@@ -4,8 +4,6 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from bayesreco.core.arrays import Floats
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.periods import Periods
@@ -79,7 +77,7 @@ class Labels:
         timeline = self.timeline
         if self.periods is not None or timeline is None:
             return self.periods
-        return Periods(pd.Index(timeline.labels()), pd.Index(timeline.timestamps()))
+        return Periods.of(timeline)
 
     @property
     def finest(self) -> Periods | None:

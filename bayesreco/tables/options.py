@@ -5,6 +5,7 @@ This module imports nothing heavy, so that the command line can list the options
 
 import codecs
 import shlex
+import zoneinfo
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
@@ -91,7 +92,8 @@ class ReadOptions:
     day_first
         Whether 01/02/2020 is 1 February.
     timezone
-        The zone, such as Europe/Rome, whose clock the times follow if they do not say.
+        The zone, such as Europe/Rome, whose clock the times follow. Times that state
+        another, such as UTC, are converted to it.
     missing_values
         A word that stands for a missing value, besides the usual ones such as NA.
     """
@@ -113,6 +115,8 @@ class ReadOptions:
             check_count("header_row", self.header_row, 10_000)
         if self.day_first not in (None, True, False):
             raise InputError(f"day_first must be True or False; got {self.day_first!r}.")
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", _zone_name(self.timezone))
         if self.delimiter in ("tab", "\\t"):
             object.__setattr__(self, "delimiter", "\t")
         if self.delimiter is not None and not _is_delimiter(self.delimiter):
@@ -149,6 +153,16 @@ class ReadOptions:
         shared = replace(self, sheet=None, header_row=None)
         is_text = isinstance(source, str | PathLike) and str(source).lower().endswith(TEXT_SUFFIXES)
         return shared if is_text else replace(shared, encoding=None, delimiter=None)
+
+
+def _zone_name(zone: object) -> str:
+    try:
+        return zoneinfo.ZoneInfo(str(zone)).key
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"timezone must be a name such as 'Europe/Rome' or 'UTC'; got {zone!r}."
+            + did_you_mean(zone, sorted(zoneinfo.available_timezones()))
+        ) from None
 
 
 def _is_delimiter(text: object) -> bool:

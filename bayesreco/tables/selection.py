@@ -15,6 +15,7 @@ from bayesreco.tables.columns import Columns, factorize, match_column
 from bayesreco.tables.options import HistoryOptions, SeriesOptions, as_list, option
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.table import Table
+from bayesreco.tables.times.clock import in_timezone
 from bayesreco.tables.times.periods import read_periods
 
 
@@ -140,7 +141,7 @@ def chosen_times(table: Table, options: HistoryOptions) -> Table:
     for name, bound in (("start", options.start), ("end", options.end)):
         if bound is None or (times := table.times()) is None:
             continue
-        places, periods = read_periods(times, options.day_first)
+        places, periods = read_periods(in_timezone(times, options)[0], options.day_first)
         try:
             first, last = periods.span_of(bound)
         except InputError as error:

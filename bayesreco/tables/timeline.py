@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.tables.times.frequency import DAY, HALF_YEARLY, QUARTERLY, YEARLY, Frequency
+from bayesreco.tables.times.calendars import Calendar, Numbering, WeekCalendar
+from bayesreco.tables.times.frequency import (
+    DAY,
+    HALF_YEARLY,
+    QUARTERLY,
+    YEARLY,
+    Frequency,
+    from_ticks,
+)
 
 _ONE_DAY = np.timedelta64(1, "D")
 
@@ -25,6 +33,8 @@ class Form:
         spelling: "week", "fiscal", or a template for numbers.
         day, clock: Day of the month (31 is its end) and second of the day that stand for a period.
         zone: The time zone.
+        weekdays: The days, as in "Mon Tue", to the nearest of which `day` moves within its month.
+        calendar: A fiscal or retail calendar, which names or dates the periods.
     """
 
     native: Any = "text"
@@ -32,6 +42,8 @@ class Form:
     day: int = 1
     clock: int = 0
     zone: Any = None
+    weekdays: str = ""
+    calendar: Calendar | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,11 +74,22 @@ class Timeline:
             f"<Timeline of {self.length:,} periods, {self.frequency}{span}, season {self.season}>"
         )
 
+    @property
+    def follows_calendar(self) -> bool:
+        """False for periods of the user's own, such as quarters that start in February."""
+        if self.form.calendar is not None:
+            return False
+        if self.frequency not in (QUARTERLY, HALF_YEARLY):
+            return True
+        # A calendar quarter may be dated by its start, its middle or its last month.
+        month, last, day = self.start % self.frequency.step, self.frequency.step - 1, self.form.day
+        return month == last or (month == 0 and day < 28) or (2 * month == last and 14 <= day <= 16)
+
     def future(self, n: int) -> "Timeline":
         """Return the `n` periods that follow."""
         future = self._run(self.length, check_count("horizon", n, MAX_HORIZON))
         last = replace(future[-1:], form=Form())
-        if self.frequency.unit != "index" and last._stamps().year[0] > dt.MAXYEAR:
+        if self.frequency.unit != "index" and last.stamps().year[0] > dt.MAXYEAR:
             raise InputError(
                 f"The horizon of {n:,} after {self[-1]} reaches past the year {dt.MAXYEAR}. "
                 "Shorten it, or number the periods 1, 2, 3, ..."
@@ -80,28 +103,31 @@ class Timeline:
             return [(spelling or "{}").format(tick) for tick in self._ticks().tolist()]
         if unit == "month" and isinstance(self.form.native, pd.PeriodDtype):
             return [str(period) for period in self.native()]  # its year may be a fiscal one
-        if unit == "month":
-            return [_month_label(tick, self.frequency, spelling) for tick in self._ticks().tolist()]
+        if isinstance(self.form.calendar, Numbering):
+            return self.form.calendar.labels(self._ticks())
+        if unit == "month" and self.form.calendar is None:
+            named = self.frequency if self.follows_calendar else Frequency("month")
+            return [_month_label(tick, named, spelling) for tick in self._ticks().tolist()]
         if spelling == "week":
-            weeks = self._stamps().isocalendar()
+            weeks = self.stamps().isocalendar()
             return [f"{year}-W{week:02d}" for year, week, _ in weeks.itertuples(index=False)]
         if unit != "second":
             return np.datetime_as_string(self.timestamps(), "D").tolist()
         precision = "seconds" if self.frequency.step % 60 or self.start % 60 else "minutes"
-        return [stamp.isoformat(" ", precision) for stamp in self._stamps()]
+        return [stamp.isoformat(" ", precision) for stamp in self.stamps()]
 
     def native(self) -> pd.Index:
         """Return the periods in the type of the user's column, or as labels if that was text."""
         native = self.form.native
         if isinstance(native, pd.PeriodDtype):
-            return self._stamps().to_period(native.freq)
+            return self.stamps().to_period(native.freq)
         if isinstance(native, str):
             if native == "date":
-                return pd.Index(self._stamps().date)
+                return pd.Index(self.stamps().date)
             if native == "iso" and self.frequency.unit == "month":
                 return pd.Index(np.datetime_as_string(self.timestamps(), "D").tolist())
         elif native.kind == "M":
-            stamps = self._stamps()
+            stamps = self.stamps()
             unit = getattr(native, "unit", None) or np.datetime_data(native)[0]
             return stamps if (stamps.year > 2261).any() and unit == "ns" else stamps.as_unit(unit)
         elif self.frequency == YEARLY or self.frequency.unit == "index":
@@ -112,7 +138,7 @@ class Timeline:
         """Return an axis for plots: local `datetime64` values, or the numbers of a plain index."""
         if self.frequency.unit == "index":
             return self._ticks()
-        return self._stamps().tz_localize(None).to_numpy()
+        return self.stamps().tz_localize(None).to_numpy()
 
     def spans(self, k: int) -> list[str]:
         """Label consecutive runs of `k` periods: 2017Q1, 2017, or 2016-07..2017-06.
@@ -127,7 +153,8 @@ class Timeline:
             return labels
         unit, step = self.frequency.unit, self.frequency.step
         whole = replace(self.frequency, step=k * step)
-        if whole in (QUARTERLY, HALF_YEARLY, YEARLY) and self.start % whole.step < step:
+        is_named = whole in (QUARTERLY, HALF_YEARLY, YEARLY) and self.follows_calendar
+        if is_named and self.start % whole.step < step:
             return [_month_label(tick, whole, "") for tick in self._ticks()[::k].tolist()]
         ends = list(zip(labels[::k], labels[k - 1 :: k], strict=True))
         if unit == "second" and whole.step == DAY and all(a[:10] == b[:10] for a, b in ends):
@@ -140,18 +167,21 @@ class Timeline:
     def _ticks(self) -> Ints:
         return self.start + self.frequency.step * np.arange(self.length, dtype=np.int64)
 
-    def _stamps(self) -> pd.DatetimeIndex:
+    def stamps(self) -> pd.DatetimeIndex:
+        """Return the moment that stands for each dated period, in any time zone."""
         ticks, unit, zone = self._ticks(), self.frequency.unit, self.form.zone
         if unit == "second":
-            stamps = pd.DatetimeIndex(ticks.astype("M8[s]"))
-            return stamps if zone is None else stamps.tz_localize("UTC").tz_convert(zone)
-        if unit == "month":
+            return from_ticks(ticks, unit, zone)
+        if isinstance(self.form.calendar, WeekCalendar):
+            days = self.form.calendar.days(ticks).astype("M8[D]")
+        elif unit == "month":
             first, following = ((ticks + i).astype("M8[M]").astype("M8[D]") for i in (0, 1))
             days = np.minimum(first + (self.form.day - 1) * _ONE_DAY, following - _ONE_DAY)
-        elif unit == "weekday":
-            days = np.busday_offset(np.datetime64(0, "D"), ticks)
+            if self.form.weekdays:
+                roll: Any = "forward" if self.form.day == 1 else "backward"
+                days = np.busday_offset(days, 0, roll, self.form.weekdays)
         else:
-            days = ticks.astype("M8[D]")
+            days = from_ticks(ticks, unit).to_numpy()
         stamps = pd.DatetimeIndex(days.astype("M8[s]") + np.timedelta64(self.form.clock, "s"))
         return stamps.tz_localize(zone, np.ones(len(stamps), bool), "shift_forward")
 

@@ -132,7 +132,7 @@ def test_day_and_month():
         ("2020-01-31|2020-02-30", {}, "'2020-02-30' in the times, row 1"),
         ("2019|2020|soon", {}, "'soon'"),
         ("2020Q4|2020Q5", {}, "'2020Q5'"),
-        ("2021-W52|2021-W53", {}, "'2021-W53'"),
+        ("2021-W52|2021-W54", {}, "'2021-W54'"),
         ("Jan|Feb", {}, "not a date"),
         ("1|2.5", {}, "'2.5'"),
         ("2020-03|2020Q1", {}, "different kinds"),
@@ -157,7 +157,7 @@ def test_overrides():
     days = pd.date_range("2020-01-30", periods=6)
     positions, months = parse_times(days, frequency="monthly")
     assert (positions.tolist(), months.labels()) == ([0, 0, 1, 1, 1, 1], ["2020-01", "2020-02"])
-    assert "incomplete" in months.notes[0]
+    assert months.notes == ("Times were grouped into monthly periods.",)
     assert timeline(days, frequency="weekly").labels() == ["2020-01-27", "2020-02-03"]
 
 

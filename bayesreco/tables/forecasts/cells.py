@@ -14,6 +14,7 @@ from bayesreco.structure import Structure
 from bayesreco.tables.columns import combine, factorize
 from bayesreco.tables.options import option
 from bayesreco.tables.table import Table
+from bayesreco.tables.times.clock import check_clock_change, in_timezone
 from bayesreco.tables.times.periods import Periods, numbered, read_periods, read_runs
 
 
@@ -54,7 +55,7 @@ class Cells:
         zeros: Ints = np.zeros(len(frame), dtype=np.int64)
         order = _orders(table, hierarchy) if "order" in table.marks else zeros + 1
         if table.time is not None:
-            when, periods = read_runs(table.time, order, day_first, is_file=is_file)
+            when, periods = _read_times(table, order)
         elif table.by_period and (order > 1).any():
             raise InputError(f"{table.argument} has orders but no times. Name {option('time')}.")
         elif table.ids or table.marks.keys() - {"model"}:
@@ -63,7 +64,11 @@ class Cells:
             when, periods = numbered(frame.index)
         cutoff, cutoffs, draw = zeros, None, zeros[:1]
         if "cutoff" in table.marks:
-            cutoff, cutoffs = read_periods(frame[table.marks["cutoff"]], day_first, is_file=is_file)
+            cutoff, cutoffs = read_periods(
+                in_timezone(frame[table.marks["cutoff"]], table.options)[0],
+                day_first,
+                is_file=is_file,
+            )
         if "draw" in table.marks:
             draw = factorize(frame[table.marks["draw"]])[0]
         rows, nothing = np.arange(len(frame)), np.empty((len(frame), 0))
@@ -111,6 +116,21 @@ class Cells:
         by_row = ("rows", "series", "when", "order", "cutoff", "draw", "values")
         arrays: dict[str, Any] = {name: getattr(self, name) for name in by_row}
         return replace(self, **{n: a[wanted] for n, a in arrays.items() if len(a) == len(wanted)})
+
+
+def _read_times(table: Table, orders: Ints) -> tuple[Ints, Periods]:
+    """Return each row's place among the finest periods, on the clock of any time zone."""
+    options, columns = table.options, [*table.ids, *table.marks.values()]
+    alike = (
+        combine([factorize(table.frame[c])[0] for c in columns])[0]
+        if columns and options.timezone
+        else None
+    )
+    times, notes = in_timezone(table.time, options, alike)
+    when, periods = read_runs(times, orders, options.day_first, is_file=table.raw.is_file)
+    if "cutoff" not in table.marks:  # windows that overlap repeat any hour
+        notes += check_clock_change(periods.keys, when[orders == 1], options, may_skip=True)
+    return when, replace(periods, notes=periods.notes + notes)
 
 
 def find_series(table: Table, hierarchy: Structure) -> Ints:

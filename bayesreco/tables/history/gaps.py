@@ -76,8 +76,6 @@ def _gap_error(gaps: Bools, names: list[str], timeline: Timeline) -> InputError:
         f"({timeline.frequency}) from {timeline[0]} to {timeline[-1]}: check the times, or set "
         f"{option('frequency')}."
     )
-    if len(absent) and timeline[absent[0]].endswith("W53"):
-        hint = " Weeks follow ISO 8601, in which that year has 53. Or give each week as a date."
     return InputError(
         f"There is no value for {_pairs(gaps, names, timeline)}.{hint if len(absent) else ''} "
         f"Add the values or, if they are zero, set {option('gaps', 'zero')}."

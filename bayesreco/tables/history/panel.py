@@ -1,6 +1,6 @@
 """Gather a table's values by period and series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from bayesreco.tables.scatter import scatter
 from bayesreco.tables.series.matching import TableSeries
 from bayesreco.tables.table import Table
 from bayesreco.tables.timeline import Timeline
-from bayesreco.tables.times.ticks import parse_times
+from bayesreco.tables.times.clock import check_clock_change, fill_repeated_hours, in_timezone
+from bayesreco.tables.times.ticks import place_times
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,15 @@ class Panel:
 
 def gather(table: Table, options: HistoryOptions) -> Panel:
     """Put each value at its period and series, adding up or refusing repeats."""
-    times = table.times()
-    when, timeline = parse_times(
+    times, notes = in_timezone(
+        table.times(), options, table.which[:, 0] if table.shape == "long" else None
+    )
+    dated = place_times(
         times, day_first=options.day_first, frequency=options.frequency, season=options.season
     )
+    when, timeline = dated.positions, dated.timeline
+    if timeline.frequency.unit == "second":
+        notes += check_clock_change(dated.times, dated.codes, options)
     if options.gaps == "error":
         _check_span(when, timeline)
     which, series = table.which, table.series
@@ -43,7 +49,12 @@ def gather(table: Table, options: HistoryOptions) -> Panel:
     )
     if placed is None:
         raise _repeated(table, timeline, cells)
-    return Panel(series, placed[0], timeline)
+    if options.timezone is not None and options.gaps == "error":
+        notes += fill_repeated_hours(placed[0], timeline)
+    is_blank = np.asarray(np.isnan(numbers).all(axis=0 if table.time is None else 1))
+    kept, left_out = dated.complete(~is_blank)
+    timeline = replace(timeline[kept], notes=timeline.notes + notes + left_out)
+    return Panel(series, placed[0][kept], timeline)
 
 
 def _check_span(when: Ints, timeline: Timeline) -> None:

@@ -1,27 +1,35 @@
 """Read a column's distinct times together: one label alone is often ambiguous."""
 
 import datetime as dt
+import fnmatch
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError
-from bayesreco.core.labels import text_of
+from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.columns import factorize, rows_of
-from bayesreco.tables.options import option
+from bayesreco.tables.headers import PART_OF
+from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.times import frequency as fq
 from bayesreco.tables.times.spellings import Reading, has_day_or_month_first, read_time
+from bayesreco.tables.times.zones import zone_of_offsets
 
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
 _NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?")
 _COUNTED = re.compile(r"([^\d{}]+)(\d{1,9})")
 _FISCAL = re.compile(r"(?:FY ?)?(\d{4})[-/–](?:\d\d)?(\d\d)")
+_NAMES_WEEKS = re.compile(r"week|(?<![a-z])(?:y+|year)?(?:ww|wk)(?![a-z])")
+_NAMES_MONTHS = re.compile(r"month|(?<![a-z])(?:y+|year) ?mm?o?(?![a-z])")
+_ZONED_YEARS = (1678, 2261)  # beyond them pandas cannot apply a zone
+_MOST_LISTED = 4  # more labels to leave out are written as patterns
 
 Locate = Callable[[int], str]  # describes the label at a position, for a message
 
@@ -31,12 +39,20 @@ class Times:
     """Dates, or whole numbers, with what their spelling said.
 
     `spelling` is "week" or "fiscal" for such labels, or a template like "d_{:d}" for numbers.
+
+    Attributes:
+        numbers, template: Each period's year and number, and how fiscal ones were written.
+        instants, written: Times that have offsets: in UTC, and on the clock that they show.
     """
 
     values: pd.Index
     grain: fq.Frequency | None = None
     spelling: str = ""
     notes: tuple[str, ...] = ()
+    numbers: Ints | None = None
+    template: str = ""
+    instants: pd.DatetimeIndex | None = None
+    written: pd.DatetimeIndex | None = None
 
 
 def name_times(column: pd.Series) -> str:
@@ -57,7 +73,16 @@ def distinct_times(column: pd.Series) -> tuple[Ints, pd.Index, Locate]:
         row = column.index[np.argmax(codes == position)]
         return f"{text_of(labels[position])!r} in {name_times(column)}, row {row},"
 
-    return codes, labels, at
+    return codes, _typed(labels).rename(column.name), at
+
+
+def _typed(labels: pd.Index) -> pd.Index:
+    """Give timestamps and periods their own index type, whatever held them."""
+    if isinstance(labels.dtype, pd.ArrowDtype) and isinstance(labels[0], pd.Timestamp):
+        return pd.DatetimeIndex(list(labels))
+    if labels.dtype == object and all(isinstance(x, dt.datetime | pd.Period) for x in labels):
+        return pd.Index(list(labels))
+    return labels
 
 
 def read_times(
@@ -70,8 +95,16 @@ def read_times(
         return Times(_whole_seconds(labels) if labels.tz is None else labels)
     texts = [unicodedata.normalize("NFKC", text_of(label)).strip() for label in labels]
     if all(map(_NUMBER.fullmatch, texts)):
-        return _from_numbers(texts, wanted, at)
+        return _from_numbers(texts, wanted, _grain_named(labels.name), at)
     return _fiscal_years(texts) or _counted(texts) or _from_text(texts, day_first, at)
+
+
+def _grain_named(column: Any) -> fq.Frequency | None:
+    """Tell whether the name of a column says that it holds weeks, or months."""
+    name = fold(column)
+    if PART_OF.get(name) == "week" or _NAMES_WEEKS.search(name):
+        return fq.WEEKLY
+    return fq.MONTHLY if PART_OF.get(name) == "month" or _NAMES_MONTHS.search(name) else None
 
 
 def _whole_seconds(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -103,10 +136,17 @@ def _within(numbers: Floats, low: float, high: float) -> bool:
     return bool(low <= numbers.min() and numbers.max() <= high)
 
 
-def _from_numbers(texts: list[str], wanted: fq.Frequency | None, at: Locate) -> Times:
+def _from_numbers(
+    texts: list[str], wanted: fq.Frequency | None, named: fq.Frequency | None, at: Locate
+) -> Times:
     numbers = np.array(texts, dtype=float)
     whole = numbers == np.round(numbers)
-    times = None if wanted == fq.INDEX else _as_calendar(texts, numbers, wanted)
+    if wanted == fq.INDEX:
+        times = None
+    elif whole.all() and _within(numbers, 180000, 220099):
+        times = _months_or_weeks(numbers, wanted if wanted == fq.WEEKLY else named, at)
+    else:
+        times = _as_calendar(texts, numbers, wanted)
     if times is None and not whole.all():
         raise InputError(
             f"{at(int(whole.argmin()))} is not a whole number, a date or a period. "
@@ -115,8 +155,25 @@ def _from_numbers(texts: list[str], wanted: fq.Frequency | None, at: Locate) -> 
     return times or Times(pd.Index(numbers.astype(np.int64)))
 
 
+def _months_or_weeks(numbers: Floats, grain: fq.Frequency | None, at: Locate) -> Times | None:
+    """Read 202003. Unless the `grain` is known, it is a month if all the others can be."""
+    years, parts = np.divmod(numbers.astype(np.int64), 100)
+    if grain is None and parts.max() == 13 and np.ptp(years):
+        grain = fq.MONTHLY  # weeks would not stop at 13 every year
+    for mark in {fq.WEEKLY: "w", fq.MONTHLY: "m", None: "mw"}[grain]:
+        readings = [read_time(f"{y}{mark}{n}", True) for y, n in zip(years, parts, strict=True)]
+        if all(readings):
+            return _join(list(filter(None, readings)))
+    if grain is None:
+        return None
+    texts = [f"{number:.0f}" for number in numbers]
+    is_bad = np.array([reading is None for reading in readings])
+    kind = "week" if grain == fq.WEEKLY else "month"
+    raise _refusal(f"{at(int(is_bad.argmax()))} is no {kind}. Correct it.", texts, is_bad)
+
+
 def _as_calendar(texts: list[str], numbers: Floats, wanted: fq.Frequency | None) -> Times | None:
-    """Recognise 2020, 2020.25, 2020.03, 20201, 202003, 20200331 and spreadsheet serial numbers."""
+    """Recognise 2020, 2020.25, 2020.03, 20201, 20200331 and spreadsheet serial numbers."""
     whole = bool((numbers == np.round(numbers)).all())
     if _within(numbers, 1500, 2500):
         if whole:
@@ -130,10 +187,6 @@ def _as_calendar(texts: list[str], numbers: Floats, wanted: fq.Frequency | None)
     digits = [f"{number:.0f}" for number in numbers]
     if whole and _within(numbers, 19001, 21004) and all(text[-1] in "1234" for text in digits):
         return _all_read([f"{text[:4]}q{text[4]}" for text in digits])
-    if whole and _within(numbers, 180001, 220053):
-        marks = "w" if wanted == fq.WEEKLY else "mw"
-        readings = (_all_read([text[:4] + mark + text[4:] for text in digits]) for mark in marks)
-        return next(filter(None, readings), None)
     if whole and _within(numbers, 18000101, 22001231):
         return _all_read(digits)
     if _within(numbers, 18_264, 73_050):  # 1950 to 2099
@@ -184,12 +237,15 @@ def _from_text(texts: list[str], day_first: bool | None, at: Locate) -> Times:
     }
     if not read:
         raise _unreadable(texts, list(tries.values()), day_first, at)
-    grains = [reading.grain for reading in next(iter(read.values()))]
+    grains = [(reading.grain, bool(reading.template)) for reading in next(iter(read.values()))]
     if len(set(grains)) > 1:
-        other = next(i for i, grain in enumerate(grains) if grain != grains[0])
-        raise InputError(
-            f"{at(0)} and {at(other)} are different kinds of period. Write all times one way, "
-            "and drop any rows that add up other periods."
+        usual = Counter(grains).most_common(1)[0][0]
+        is_other = np.array([grain != usual for grain in grains])
+        raise _refusal(
+            f"{at(int(is_other.argmin()))} and {at(int(is_other.argmax()))} are different kinds of "
+            "period. Write all times one way.",
+            texts,
+            is_other,
         )
     times = {order: _join(readings) for order, readings in read.items()}
     is_settled = len(times) == 1 or read[True] == read[False]
@@ -217,12 +273,29 @@ def _read_cell(text: str, day_first: bool) -> Reading | None:
 def _join(readings: Sequence[Reading]) -> Times:
     local = _dates([reading.moment for reading in readings])
     grain = readings[0].grain
+    if grain is not None:
+        numbers = np.array([reading.number for reading in readings])
+        template = readings[int(numbers[:, 1].argmin())].template  # it shows any leading zero
+        return Times(local, grain, "week" if grain == fq.WEEKLY else "", (), numbers, template)
     offsets = [reading.offset for reading in readings if reading.offset is not None]
-    if len(offsets) < len(readings) or len({stamp.time() for stamp in local}) == 1:
-        return Times(local, grain, "week" if grain == fq.WEEKLY else "")
+    if len(offsets) < len(readings):
+        return Times(local)
+    utc = (local - pd.TimedeltaIndex(offsets).as_unit("s")).tz_localize("UTC")
+    if len(set(local.time)) == 1:
+        return Times(local, instants=utc)
+    if not _within(local.year.to_numpy(), *_ZONED_YEARS):
+        return Times(local)
     # Across a change of the clocks, only UTC keeps the hours evenly spaced.
-    utc = (local - pd.TimedeltaIndex(offsets)).tz_localize("UTC")
-    return Times(utc.tz_convert(dt.timezone(offsets[int(utc.argmax())])))
+    times = Times(utc.tz_convert(dt.timezone(offsets[int(utc.argmax())])), instants=utc)
+    if len(set(offsets)) == 1:
+        return times
+    if (zone := zone_of_offsets(utc, local)) is None:
+        return replace(times, written=local)
+    note = (
+        f"The offsets from UTC are those of {zone}, whose clock is followed from here on. "
+        f"{option('timezone')} names another zone."
+    )
+    return replace(times, values=utc.tz_convert(zone), notes=(note,))
 
 
 def _settle_order(times: dict[bool, Times], at: Locate) -> Times:
@@ -231,15 +304,19 @@ def _settle_order(times: dict[bool, Times], at: Locate) -> Times:
     differs = int(np.argmax(times[True].values != times[False].values))
     as_days, as_months = (f"{times[o].values[differs]:%d %B %Y}" for o in (True, False))
     if len(even) != 1:
-        raise InputError(
+        # Firsts of months are likelier than a few days of January; else the closer dates are.
+        spans = {order: np.ptp(read.values.asi8) for order, read in times.items()}
+        likely = (spans[True] > spans[False]) == bool(even)
+        raise Undecided(
             f"{at(differs)} could be {as_days} or {as_months}. Say which: "
-            f"{option('day_first', True)} or {option('day_first', False)}."
+            f"{option('day_first', True)} or {option('day_first', False)}.",
+            day_first=bool(likely),
         )
     note = (
         f"{at(differs)} was read as {as_days if even[0] else as_months}, the only order that "
         f"spaces the dates evenly. {option('day_first', not even[0])} reverses it."
     )
-    return replace(times[even[0]], notes=(note,))
+    return replace(times[even[0]], notes=(note, *times[even[0]].notes))
 
 
 def _unreadable(
@@ -256,8 +333,33 @@ def _unreadable(
     bad = next((i for i in never if not _NUMBER.fullmatch(texts[i])), never[0])
     if day_first is not None and read_time(texts[bad], not day_first):
         return InputError(f"{at(bad)} is no date with {option('day_first', day_first)}.")
-    return InputError(
+    is_bad = np.isin(np.arange(len(texts)), never)
+    if is_bad.all():
+        is_bad = np.array([not _NUMBER.fullmatch(text) for text in texts])
+    return _refusal(
         f"{at(bad)} is not a date or period that exists. Write times like 2020-03-31, 2020-03, "
-        f"2020Q1, 2020-W14 or 2020, delete rows that are not data, or name another column with "
-        f"{option('time')}."
+        f"2020Q1, 2020-W14 or 2020, or name another column with {option('time')}.",
+        texts,
+        is_bad,
     )
+
+
+def _refusal(message: str, texts: list[str], is_bad: Bools) -> InputError:
+    """Refuse some labels, with the advice to leave out their rows if that is easily said."""
+    if not (names := leaving_out(texts, is_bad)):
+        return InputError(f"{message} Delete any rows that are not data.")
+    return Undecided(
+        f"{message} If such rows hold totals or notes, {option('ignore', names)} leaves them out.",
+        ignore=names,
+    )
+
+
+def leaving_out(labels: Iterable[Any], is_bad: Bools) -> list[str]:
+    """Return a few names or patterns for `ignore` that match the bad labels alone, if any do."""
+    texts = np.array([text_of(label) for label in labels], dtype=object)
+    names = list(texts[is_bad])
+    if len(names) > _MOST_LISTED:
+        names = sorted({re.sub(r"(?<!\d)(19|20)\d\d", r"\1??", name, count=1) for name in names})
+    if len(names) > _MOST_LISTED or is_bad.all():
+        return []
+    return [] if any(fnmatch.filter(texts[~is_bad], name) for name in names) else names

@@ -11,11 +11,16 @@ from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.columns import combine, factorize, match_column
 from bayesreco.tables.headers import PART_OF, TIMES
-from bayesreco.tables.options import option
+from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.times.spellings import month_number, read_time
 
-_BARE = re.compile(r"(?:([qwmh])[a-z]* ?)?(\d\d?)", re.IGNORECASE)
+_BARE = re.compile(r"(?:([qwmhp])[a-z]* ?)?(\d\d?)", re.IGNORECASE)
+_YEAR = re.compile(r"\d+|fy ?[\d/-]+|\d{4}[-/]\d\d", re.IGNORECASE)
+_HOUR = re.compile(r"(?:[01]?\d|2[0-4])(?::\d\d.*)?")
+_FISCAL_YEAR = re.compile(r"fy|(?:fiscal|financial|retail) ?(?:year|yr)")
+_FISCAL_PART = re.compile(r"(?:(?:fiscal|financial|retail) ?)?(quarter|qtr|period|week|wk)")
+_CODED = re.compile(r"(?:yyyy|year) ?(?:mm|month|ww|week|mm ?dd)")
 
 
 def named_time_columns(
@@ -44,6 +49,8 @@ def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[H
     """Find the time among the `free` columns by name, type or look. It may not be there."""
     whole = [column for column in free if fold(column) in TIMES]
     parts = _parts(free)
+    if "year" not in parts and (fiscal := _fiscal_parts(frame, free)):
+        return fiscal
     if len(whole) == 2 and (clocks := [c for c in whole if _is_clock(frame[c])]):
         return sorted(whole, key=clocks.__contains__)
     if len(whole) == 1 and _is_bare(frame[whole[0]]) and "year" in parts:
@@ -56,9 +63,31 @@ def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[H
     # Looking at every column of a very wide table would be slow, and the time is at one end.
     ends = dict.fromkeys([*free[:30], *free[-3:]])
     found = whole or [column for column in ends if _looks_like_time(frame[column])]
+    # Beside dates, fiscal periods only describe them.
+    found = [column for column in found if not _is_fiscal(frame[column])] or found
     if len(found) > 1:
-        raise InputError(f"The time could be in {first_few(found)}. Pick with {option('time')}.")
-    return found
+        finest = max(found, key=lambda column: len(factorize(frame[column])[1]))
+        raise Undecided(
+            f"The time could be in {first_few(found)}. {option('time', finest)} takes the one "
+            "with the most periods.",
+            time=finest,
+        )
+    named = (c for c in ends if _CODED.fullmatch(fold(c)) or _FISCAL_YEAR.fullmatch(fold(c)))
+    return found or list(named)[:1]
+
+
+def _fiscal_parts(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[Hashable]:
+    """Find a fiscal year beside its numbered weeks, periods or quarters, if there are no dates."""
+    years = [column for column in free if _FISCAL_YEAR.fullmatch(fold(column))]
+    if not years or any(_looks_like_time(frame[c]) for c in free[:30] if c not in years):
+        return []
+    parts = [c for c in free if _FISCAL_PART.fullmatch(fold(c)) and _is_bare(frame[c])]
+    return [years[0], max(parts, key=lambda column: frame[column].nunique())] if parts else []
+
+
+def _is_fiscal(column: pd.Series) -> bool:
+    readings = (read_time(cell, True) for cell in _sample(column))
+    return _mostly([reading and reading.template for reading in readings])
 
 
 def _parts(columns: Any) -> dict[str, Hashable]:
@@ -120,27 +149,60 @@ def join_time_columns(frame: pd.DataFrame, columns: Sequence[Hashable]) -> pd.Se
         )
     if len(columns) == 1:
         return frame[columns[0]]
-    columns = sorted(columns, key=lambda column: PART_OF.get(fold(column)) != "year")
+    columns = sorted(columns, key=lambda column: not _is_year_name(column))
+    if PART_OF.get(fold(columns[-1])) == "hour":
+        _check_hours(frame[columns[-1]])
     parts = [frame[columns[0]].ffill(), *(frame[column] for column in columns[1:])]
     codes, examples = combine([factorize(part)[0] for part in parts])
     cells = zip(*(map(_plain, part.iloc[examples]) for part in parts), strict=True)
-    kind = PART_OF.get(fold(columns[1]), "month")
-    spelt, labels = pd.factorize(np.array([_spell(row, kind) for row in cells], dtype=object))
+    prefix = "FY" if _FISCAL_YEAR.fullmatch(fold(columns[0])) else ""
+    mark = _mark(parts[0], parts[1])
+    texts = [_spell(row, prefix, mark) for row in cells]
+    spelt, labels = pd.factorize(np.array(texts, dtype=object))
     times = pd.Categorical.from_codes(spelt[codes], labels)
     return pd.Series(times, frame.index, name=" and ".join(map(str, columns)))
 
 
-def _spell(cells: tuple[str, ...], kind: str) -> str | None:
+def _is_year_name(column: Hashable) -> bool:
+    return PART_OF.get(fold(column)) == "year" or bool(_FISCAL_YEAR.fullmatch(fold(column)))
+
+
+def _check_hours(column: pd.Series) -> None:
+    cells = [cell for cell in map(_plain, factorize(column)[1]) if cell]
+    if cells and not _mostly([_HOUR.fullmatch(cell) for cell in cells]):
+        name = text_of(column.name)
+        raise Undecided(
+            f"The column {name!r} holds no hours of the day: it has {first_few(cells, 3)}. "
+            f"{option('ignore', [name])} leaves it out, and the time is then the date alone.",
+            ignore=[name],
+        )
+
+
+def _mark(years: pd.Series, numbers: pd.Series) -> str:
+    """Return the letter for what a column counts within the year: months, unless it shows more."""
+    name = fold(numbers.name)
+    part = match[1] if (match := _FISCAL_PART.fullmatch(name)) else PART_OF.get(name, "month")
+    if part != "period":
+        return part[0]
+    most = max((int(c) for c in map(_plain, factorize(numbers)[1]) if c.isdecimal()), default=0)
+    is_fiscal = name != part or _FISCAL_YEAR.fullmatch(fold(years.name)) or _is_fiscal(years)
+    return "p" if is_fiscal or most == 13 or (most == 4 and years.nunique() > 1) else "m"
+
+
+def _spell(cells: tuple[str, ...], prefix: str, mark: str) -> str | None:
     first, second, *rest = cells
     if not all(cells):
         return None
-    if not first.isdecimal():
+    if not _YEAR.fullmatch(first) or (mark == "h" and not first.isdecimal()):
         return f"{first} {_clock(second)}"
     bare = _BARE.fullmatch(second)
     number = bare[2] if bare else month_number(second)
-    if number is None or not rest:
-        return f"{first} {kind[0] if second.isdecimal() else ''}{second}"
-    return " ".join([f"{first}-{number}-{rest[0]}", *map(_clock, rest[1:])])
+    if number is not None and rest:
+        return " ".join([f"{first}-{number}-{rest[0]}", *map(_clock, rest[1:])])
+    year = prefix + first if first[0].isdecimal() else first
+    if not second.isdecimal():
+        return f"{year} {second}"
+    return f"{year}-P{second:0>2}" if mark == "p" else f"{year} {mark.upper()}{second}"
 
 
 def _clock(cell: str) -> str:

@@ -1,17 +1,18 @@
 """How often periods recur, and the whole numbers (ticks) that count them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few
-from bayesreco.tables.options import option
+from bayesreco.tables.options import Undecided, option
 
 Unit = Literal["index", "month", "day", "weekday", "second"]
-DAY = 86_400
+HOUR, DAY = 3600, 86_400
+_WANDER = 0.2  # readings that are taken a little early or late keep within this share of a period
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Frequency:
         cycle = {"index": 1, "month": 12, "day": 7, "weekday": 5, "second": DAY}[self.unit]
         return cycle // self.step if cycle % self.step == 0 else 1
 
+    @property
+    def days(self) -> float:
+        """The rough length of a period."""
+        return self.step * {"month": 30, "second": 1 / DAY}.get(self.unit, 1)
+
     def __str__(self) -> str:
         named = [name for name, frequency in FREQUENCIES.items() if frequency == self]
         if self.unit == "second" and self.step % 60 == 0 and not named:
@@ -39,6 +45,7 @@ class Frequency:
 
 YEARLY, HALF_YEARLY, QUARTERLY, MONTHLY = (Frequency("month", step) for step in (12, 6, 3, 1))
 WEEKLY, DAILY, INDEX = Frequency("day", 7), Frequency("day"), Frequency("index")
+FOUR_WEEKLY, HOURLY = Frequency("day", 28), Frequency("second", HOUR)
 FREQUENCIES = {
     "yearly": YEARLY,
     "half-yearly": HALF_YEARLY,
@@ -47,7 +54,7 @@ FREQUENCIES = {
     "weekly": WEEKLY,
     "daily": DAILY,
     "business-daily": Frequency("weekday"),
-    "hourly": Frequency("second", 3600),
+    "hourly": HOURLY,
     "half-hourly": Frequency("second", 1800),
     "index": INDEX,
 }
@@ -82,6 +89,23 @@ def to_ticks(stamps: pd.DatetimeIndex, unit: Unit) -> Ints:
     if unit == "weekday":
         return np.busday_count("1970-01-01", local.astype("M8[D]"))
     return local.astype("M8[M]" if unit == "month" else "M8[D]").astype(np.int64)
+
+
+def from_ticks(ticks: Ints, unit: Unit, zone: Any = None) -> pd.DatetimeIndex:
+    """Return the moments at which ticks start. Only those below a day are put in the zone."""
+    if unit == "weekday":
+        moments = np.busday_offset(np.datetime64(0, "D"), ticks)
+    else:
+        moments = ticks.astype({"month": "M8[M]", "day": "M8[D]", "second": "M8[s]"}[unit])
+    stamps = pd.DatetimeIndex(moments.astype("M8[s]"))
+    return stamps.tz_localize("UTC").tz_convert(zone) if zone and unit == "second" else stamps
+
+
+def period_starts(stamps: pd.DatetimeIndex, frequency: Frequency) -> Ints:
+    """Return the first tick of the period that holds each time. Weeks start on Monday."""
+    monday = 4 if frequency == WEEKLY else 0
+    local = to_ticks(stamps.tz_localize(None), frequency.unit)
+    return to_ticks(stamps, frequency.unit) - (local - monday) % frequency.step
 
 
 def common_step(ticks: Ints) -> int | None:
@@ -134,7 +158,16 @@ def uneven(what: str, times: pd.Index, ticks: Ints) -> InputError:
     usual = np.median(steps)
     at = int(np.argmax(np.abs(steps - usual) * (steps % usual > 0)))
     before, after = (str(times[i]).removesuffix(" 00:00:00") for i in first[at : at + 2])
-    return InputError(
+    likely = _likely(usual / DAY) if isinstance(times, pd.DatetimeIndex) else INDEX
+    effect = "keeps the numbers" if likely == INDEX else "puts each in the period that holds it"
+    return Undecided(
         f"The times in {what} are not evenly spaced: {after} follows {before}. Correct them, or "
-        f"name the periods that they fall in with {option('frequency')}."
+        f"name their periods: {option('frequency', str(likely))} {effect}.",
+        frequency=str(likely),
     )
+
+
+def _likely(days: float) -> Frequency:
+    """Return the frequency of times that are usually so far apart. Single events make days."""
+    named = (HOURLY, WEEKLY, MONTHLY, QUARTERLY, HALF_YEARLY, YEARLY)
+    return next((each for each in named if abs(days / each.days - 1) < _WANDER), DAILY)

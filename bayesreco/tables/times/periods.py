@@ -11,8 +11,10 @@ from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import text_of
 from bayesreco.tables.timeline import Timeline
+from bayesreco.tables.times import zones
+from bayesreco.tables.times.calendars import Numbering, WeekCalendar
 from bayesreco.tables.times.dates import Times, distinct_times, read_times
-from bayesreco.tables.times.frequency import to_ticks
+from bayesreco.tables.times.frequency import FOUR_WEEKLY, to_ticks
 from bayesreco.tables.times.ticks import parse_times
 
 
@@ -29,6 +31,17 @@ class Periods:
     day_first: bool | None = None
     stated: bool = True
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> "Periods":
+        """Return a timeline's periods, keyed as a table's would be."""
+        labels = pd.Index(timeline.labels())
+        if isinstance(timeline.form.calendar, Numbering) and not isinstance(
+            timeline.form.native, pd.PeriodDtype
+        ):
+            return read_periods(pd.Series(labels), None)[1]
+        is_hourly = timeline.frequency.unit == "second"
+        return cls(labels, timeline.stamps() if is_hourly else pd.Index(timeline.timestamps()))
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -101,12 +114,12 @@ class Periods:
         """Return each time's position on a timeline, which may lie beyond its ends."""
         unit, step, start = timeline.frequency.unit, timeline.frequency.step, timeline.start
         if unit == "index" and (not _is_dated(self) or all(map(str.isdecimal, self.texts))):
-            ticks = self._numbers()
+            ticks: Ints | None = self._numbers()
         elif unit != "index" and _is_dated(self):
-            ticks = to_ticks(self.keys, unit)
+            ticks = self._dated_ticks(timeline)
         else:
             ticks = None
-        if ticks is not None and unit == "month" and 12 % step == 0:
+        if ticks is not None and unit == "month" and 12 % step == 0 and timeline.follows_calendar:
             return ticks // step - start // step  # any of its months may stand for a quarter
         if ticks is None or ((ticks - start) % step).any():
             raise InputError(
@@ -114,6 +127,20 @@ class Periods:
                 f"{timeline!r}. Write them as the history does."
             )
         return (ticks - start) // step
+
+    def _dated_ticks(self, timeline: Timeline) -> Ints | None:
+        keys, calendar, zone = self.keys, timeline.form.calendar, timeline.form.zone
+        if isinstance(calendar, WeekCalendar):
+            return calendar.ticks(to_ticks(keys, "day"))
+        if isinstance(calendar, Numbering) and not isinstance(self.labels, pd.PeriodIndex):
+            times = read_times(self.labels, self.day_first, None, self.texts.__getitem__)
+            if times.numbers is not None and times.grain in (calendar.frequency, FOUR_WEEKLY):
+                return calendar.ticks(*times.numbers.T)
+            if not isinstance(timeline.form.native, pd.PeriodDtype):
+                return None  # nothing says on which dates fiscal periods fall
+        if timeline.frequency.unit == "second" and (keys.tz is None) != (zone is None):
+            keys = keys.tz_localize(None) if zone is None else zones.instants(keys, zone)
+        return None if keys.hasnans else to_ticks(keys, timeline.frequency.unit)
 
     def _numbers(self) -> Ints:
         return np.array(self.texts if _is_dated(self) else self.keys, dtype=np.int64)
@@ -129,7 +156,7 @@ def read_periods(
     """Return each row's place among the column's distinct times."""
     codes, labels, at = distinct_times(column)
     if labels.dtype == object or isinstance(labels.dtype, pd.ArrowDtype):
-        labels = pd.Index(list(labels))
+        labels = pd.Index(list(labels), name=labels.name)
     times = read_times(labels, day_first, None, at)
     if is_file:  # the same table gives the same labels, however it was saved
         labels = _standard(labels, times)
@@ -140,6 +167,8 @@ def read_periods(
 
 def _standard(labels: pd.Index, times: Times) -> pd.Index:
     """Write a file's times as 7, 2020Q1, 2020-03 or 2020-03-31."""
+    if times.template or times.written is not None:
+        return labels
     if not isinstance(times.values, pd.DatetimeIndex):
         return labels if times.spelling else times.values
     if times.grain is None or times.grain.unit != "month":

@@ -5,7 +5,15 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from bayesreco.tables.times.frequency import HALF_YEARLY, MONTHLY, QUARTERLY, WEEKLY, Frequency
+from bayesreco.tables.times.frequency import (
+    FOUR_WEEKLY,
+    HALF_YEARLY,
+    MONTHLY,
+    QUARTERLY,
+    WEEKLY,
+    YEARLY,
+    Frequency,
+)
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTH_NAMES = (
@@ -30,7 +38,7 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _GRAINS = {"q": QUARTERLY, "t": QUARTERLY, "h": HALF_YEARLY, "s": HALF_YEARLY, "m": MONTHLY}
-_GRAINS["w"] = WEEKLY
+_GRAINS |= {"w": WEEKLY, "p": FOUR_WEEKLY, "y": YEARLY}
 
 _Y4, _Y = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)"
 _GAP, _MARK = r"[-/.,_: ]*", r"(?:[-/._] ?| )"
@@ -48,6 +56,17 @@ _PERIODS = [
         rf"{_N}{_MARK}{_Y4}",
         rf"{_NAME}{_GAP}{_Y}",
         rf"{_Y4}{_GAP}{_NAME}\.?",
+    )
+]
+_FY = r"(?P<fy>fy[-_ ]?'?)?(?P<year>(?:19|20)?\d\d)(?:[-/](?P<next>(?:19|20)?\d\d))?"
+_PART = r"(?P<grain>[qhmwp])(?:uarter|tr|eek|k|onth|eriod)?"
+_FISCAL = [
+    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    for pattern in (
+        rf"{_FY}{_GAP}{_PART} ?{_N}",
+        rf"{_PART} ?{_N}(?:[-/.,_ ]+|(?=f)){_FY}",
+        rf"{_N}{_PART}{_GAP}{_FY}",
+        _FY,
     )
 ]
 _DATES = [
@@ -70,11 +89,18 @@ _CLOCK = re.compile(
 
 @dataclass(frozen=True)
 class Reading:
-    """A moment, the kind of period that its spelling names, and any offset from UTC."""
+    """A moment, the kind of period that its spelling names, and any offset from UTC.
+
+    Attributes:
+        number: A period's year, and its number within that.
+        template: How a fiscal period was written, for a `Numbering`. Its moment is only nominal.
+    """
 
     moment: dt.datetime
     grain: Frequency | None = None
     offset: dt.timedelta | None = None
+    number: tuple[int, int] | None = None
+    template: str = ""
 
 
 def month_number(word: str) -> int | None:
@@ -89,13 +115,13 @@ def has_day_or_month_first(text: str) -> bool:
 
 def read_time(text: str, day_first: bool) -> Reading | None:
     """Read one label. Return None if it is no date or period, or one that does not exist."""
-    text = _WEEKDAY.sub("", _simplify(text))
+    written, text = " ".join(text.split()), _WEEKDAY.sub("", _simplify(text))
     clock = _CLOCK.search(text)
     try:
         if day := _read_date(text[: clock.start()] if clock else text, day_first):
             return _with_clock(day, clock) if clock else Reading(day)
-        return _read_period(text)
-    except (ValueError, KeyError):
+        return _read_fiscal(written) or _read_period(text)
+    except (ValueError, KeyError, OverflowError):
         return None
 
 
@@ -130,11 +156,42 @@ def _read_period(text: str) -> Reading | None:
     for pattern in _PERIODS:
         if match := pattern.fullmatch(text):
             grain = _GRAINS[match.groupdict().get("grain", "m")]
-            year, n = _year(match), _number(match)
-            if grain == WEEKLY:
-                return Reading(dt.datetime.fromisocalendar(year, n, 1), grain)
-            return Reading(dt.datetime(year, (n - 1) * grain.step + 1, 1), grain)
+            return _period(_year(match), _number(match), grain)
     return None
+
+
+def _period(year: int, n: int, grain: Frequency, template: str = "") -> Reading:
+    if grain == WEEKLY and n == 53 and dt.date(year, 12, 28).isocalendar().week == 52:
+        moment = dt.datetime.fromisocalendar(year, 52, 4)  # not ISO's, but it must sort after 52
+    elif grain == WEEKLY:
+        moment = dt.datetime.fromisocalendar(year, n, 1)
+    elif grain == FOUR_WEEKLY and 1 <= n <= grain.season:
+        moment = dt.datetime(year, 1, 1) + dt.timedelta(days=(n - 1) * grain.step)
+    else:
+        moment = dt.datetime(year, (n - 1) * grain.step + 1, 1)
+    return Reading(moment, grain, number=(year, n), template=template)
+
+
+def _read_fiscal(text: str) -> Reading | None:
+    """Read FY2024, FY24 Q1, 2023-24 Q1 or 2024-P01."""
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in _FISCAL)), None)
+    if match is None:
+        return None
+    parts, year = match.groupdict(), _year(match)
+    grain = _GRAINS[parts.get("grain", "y").lower()]
+    is_marked = len(parts["year"]) == 4 and (
+        grain == FOUR_WEEKLY or (parts["next"] and "n" in parts)
+    )
+    if not (parts["fy"] or is_marked) or (int(parts["next"] or year + 1) - year - 1) % 100:
+        return None
+    fields = {
+        "year": "{year}" if len(parts["year"]) == 4 else "{yy:02d}",
+        "next": "{next}" if len(parts["next"] or "") == 4 else "{next_yy:02d}",
+        "n": "{n:02d}" if len(parts.get("n", "")) == 2 else "{n}",
+    }
+    for name in sorted(filter(parts.get, fields), key=match.start, reverse=True):
+        text = text[: match.start(name)] + fields[name] + text[match.end(name) :]
+    return _period(year, int(parts.get("n", 1)), grain, text)
 
 
 def _with_clock(day: dt.datetime, clock: re.Match[str]) -> Reading:

@@ -2,30 +2,77 @@
 
 import datetime as dt
 import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.arrays import Ints
+from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError
 from bayesreco.core.labels import text_of
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Form, Timeline
+from bayesreco.tables.times import calendars
 from bayesreco.tables.times import frequency as fq
+from bayesreco.tables.times.coverage import incomplete_ends
 from bayesreco.tables.times.dates import Times, distinct_times, name_times, read_times
 
 MAX_PERIODS = 10_000_000
+_YEARS_SHOWN = 3
+_WORKDAYS = "Mon Tue Wed Thu Fri"
 
 
-def parse_times(
+class Placed(NamedTuple):
+    """Each row's position on a timeline.
+
+    Attributes:
+        times, codes: The distinct times, and which of them each row has.
+        is_grouped: Whether several of those fall in one period.
+    """
+
+    positions: Ints
+    timeline: Timeline
+    times: pd.Index
+    codes: Ints
+    is_grouped: bool
+
+    def complete(self, has_values: Bools) -> tuple[slice, tuple[str, ...]]:
+        """Return the periods between any incomplete first and last one, and a note of those."""
+        timeline, positions = self.timeline, self.positions[has_values]
+        if not self.is_grouped or not len(positions):
+            return slice(None), ()
+        first, last = int(positions.min()), int(positions.max())
+        stamps = self.times[np.unique(self.codes[has_values])]
+        early, late = incomplete_ends(stamps, timeline.frequency)
+        ends = [timeline[at] for at, is_cut in ((first, early), (last, late)) if is_cut]
+        if not ends:
+            return slice(None), ()
+        if first + early > last - late:
+            raise InputError(
+                f"The rows fill no whole {timeline.frequency} period: they cover only part of "
+                f"{' and '.join(dict.fromkeys(ends))}. Add rows, or set a shorter "
+                f"{option('frequency')}."
+            )
+        note = (
+            f"Incomplete periods were left out: the rows cover only part of {' and '.join(ends)}."
+        )
+        return slice(first + 1 if early else 0, last if late else None), (note,)
+
+
+def parse_times(column: Any, **options: Any) -> tuple[Ints, Timeline]:
+    """Return the positions and the timeline of `place_times`."""
+    return place_times(column, **options)[:2]
+
+
+def place_times(
     column: Any,
     *,
     day_first: bool | None = None,
     frequency: str | None = None,
     season: int | None = None,
-) -> tuple[Ints, Timeline]:
+) -> Placed:
     """Return each row's position on the timeline that runs from the first time to the last.
 
     Rows may repeat a period, skip some and come in any order. Only distinct values are parsed.
@@ -34,14 +81,16 @@ def parse_times(
     column = column if isinstance(column, pd.Series) else pd.Series(column)
     codes, labels, at = distinct_times(column)
     what = name_times(column)
-    labels = _typed(labels)
     wanted = None if frequency is None else fq.named_frequency(frequency)
     times = read_times(labels, day_first, wanted, at)
-    if isinstance(times.values, pd.DatetimeIndex):
-        found, ticks, notes = _calendar_ticks(times, wanted, what)
+    if times.written is not None and (wanted or fq.infer(times.written) or fq.HOURLY).days >= 1:
+        times = replace(times, values=times.written)
+    calendar, even = _own_calendar(labels, times, wanted, season)
+    if isinstance(even.values, pd.DatetimeIndex):
+        found, ticks = _calendar_ticks(even, wanted, what)
         usual = found.season
     else:
-        found, ticks, notes = *_index_ticks(times, wanted, what), ()
+        found, ticks = _index_ticks(even, wanted, what)
         usual = (wanted or found).season
     positions = (ticks - ticks.min()) // found.step
     if positions.max() >= MAX_PERIODS:
@@ -49,24 +98,88 @@ def parse_times(
             f"From {at(int(ticks.argmin()))} to {at(int(ticks.argmax()))} are "
             f"{positions.max() + 1:,} periods, over the limit of {MAX_PERIODS:,}. Correct them."
         )
-    if season is None and found == fq.WEEKLY and (times.values.isocalendar().week == 53).any():
+    notes, binned = even.notes, len(np.unique(ticks)) < even.values.nunique()
+    if binned:
+        notes += (f"Times were grouped into {found} periods.",)
+    if season is None and found == fq.WEEKLY and _has_week_53(times):
         notes += (
             "A year of 53 weeks is among the times. Seasons are runs of 52 weeks all the same.",
         )
+    if binned and isinstance(calendar, calendars.Numbering):
+        calendar = calendar.grouped(found)
     season = usual if season is None else check_count("season", season, MAX_HORIZON)
-    form = _form(labels, times, binned=len(np.unique(ticks)) < times.values.nunique())
-    length = int(positions.max()) + 1
-    timeline = Timeline(found, int(ticks.min()), length, season, form, times.notes + notes)
-    return positions[codes], timeline
+    form = replace(_form(labels, times, binned=binned), calendar=calendar)
+    timeline = Timeline(found, int(ticks.min()), int(positions.max()) + 1, season, form, notes)
+    return Placed(positions[codes], timeline, even.values, codes, binned)
 
 
-def _typed(labels: pd.Index) -> pd.Index:
-    """Give timestamps and periods their own index type, whatever held them."""
-    if isinstance(labels.dtype, pd.ArrowDtype) and isinstance(labels[0], pd.Timestamp):
-        return pd.DatetimeIndex(list(labels))
-    if labels.dtype == object and all(isinstance(x, dt.datetime | pd.Period) for x in labels):
-        return pd.Index(list(labels))
-    return labels
+def _has_week_53(times: Times) -> bool:
+    weeks = times.values.isocalendar().week if times.numbers is None else times.numbers[:, 1]
+    return bool((weeks == 53).any())
+
+
+def _own_calendar(
+    labels: pd.Index, times: Times, wanted: fq.Frequency | None, season: int | None
+) -> tuple[calendars.Calendar | None, Times]:
+    """Find any calendar of the user's own, and give its periods evenly spaced dates."""
+    if isinstance(labels, pd.PeriodIndex):
+        return calendars.fiscal_periods(labels) if wanted in (None, times.grain) else None, times
+    if not isinstance(times.values, pd.DatetimeIndex):
+        return None, times
+    found = _dated_calendar(times, wanted) if times.numbers is None else _numbering(times, season)
+    if found is None:
+        return None, times
+    calendar, ticks, notes = found
+    dates = fq.from_ticks(ticks, calendar.frequency.unit)
+    return calendar, Times(dates, calendar.frequency, notes=times.notes + notes)
+
+
+_Found = tuple[calendars.Calendar, Ints, tuple[str, ...]] | None  # with the ticks, and notes
+
+
+def _numbering(times: Times, season: int | None) -> _Found:
+    numbers, grain, notes = times.numbers, times.grain, []
+    if numbers is None or grain is None:
+        return None
+    if grain == fq.WEEKLY:
+        numbering = calendars.numbered_weeks(times.template, numbers)
+        if numbering is None:
+            return None
+        long = ", ".join(map(str, numbering.long_years[:_YEARS_SHOWN]))
+        notes.append(
+            "Weeks were counted as they are numbered, and not by ISO 8601. Years have 52"
+            + (f", or 53 in {long}." if long else ".")
+        )
+    elif times.template:
+        is_given = season == grain.season
+        numbering = calendars.numbered_periods(times.template, grain, numbers, is_given=is_given)
+        if grain == fq.FOUR_WEEKLY and numbering.frequency != grain:
+            notes.append(
+                f"A year was taken to have {numbering.frequency.season} periods. "
+                f"{option('season', 13)} gives it 13."
+            )
+    else:
+        return None
+    return numbering, numbering.ticks(*numbers.T), tuple(notes)
+
+
+def _dated_calendar(times: Times, wanted: fq.Frequency | None) -> _Found:
+    days = fq.to_ticks(times.values, "day")
+    if (calendar := calendars.find_week_calendar(days)) is None or fq.infer(times.values):
+        return None
+    months = fq.to_ticks(times.values.unique().sort_values(), "month")
+    if wanted and (wanted != calendar.frequency or (np.diff(months) == 1).all()):
+        return None
+    ticks = calendar.ticks(days)
+    assert ticks is not None
+    shape = f"quarters of {'-'.join(map(str, calendar.weeks))} weeks from the first"
+    future = "None" if calendar.long is None else "Every fifth or sixth"
+    note = (
+        f"The dates were read as {calendar.frequency.season} periods a year, in "
+        f"{shape if len(calendar.weeks) > 1 else 'steps of 4 weeks'}. {future} of the years to "
+        "come is given a 53rd week."
+    )
+    return calendar, ticks, (note,)
 
 
 def _index_ticks(times: Times, wanted: fq.Frequency | None, what: str) -> tuple[fq.Frequency, Ints]:
@@ -79,7 +192,7 @@ def _index_ticks(times: Times, wanted: fq.Frequency | None, what: str) -> tuple[
 
 def _calendar_ticks(
     times: Times, wanted: fq.Frequency | None, what: str
-) -> tuple[fq.Frequency, Ints, tuple[str, ...]]:
+) -> tuple[fq.Frequency, Ints]:
     stamps = times.values
     own = times.grain or fq.infer(stamps)
     if times.grain == fq.MONTHLY or times.grain == fq.YEARLY:
@@ -88,13 +201,12 @@ def _calendar_ticks(
     if wanted is None or wanted == own:
         if own is None:
             raise fq.uneven(what, stamps, fq.to_ticks(stamps, "second"))
-        return own, fq.to_ticks(stamps, own.unit), ()
+        return own, fq.to_ticks(stamps, own.unit)
     _check_override(times, own, wanted, what)
     ticks = fq.to_ticks(stamps, wanted.unit)
     if len(np.unique(ticks % wanted.step)) > 1:
-        monday = 4 * (wanted == fq.WEEKLY)
-        ticks = ticks - (ticks - monday) % wanted.step
-    return wanted, ticks, _grouping_notes(stamps, ticks, wanted)
+        ticks = fq.period_starts(stamps, wanted)
+    return wanted, ticks
 
 
 def _check_override(
@@ -103,9 +215,9 @@ def _check_override(
     grain, problem = times.grain, None
     if wanted == fq.INDEX:
         problem = "holds dates, not plain numbers"
-    elif own is not None and own.unit == "day" and own.step % 7 == 0 and wanted.unit == "month":
+    elif wanted.unit == "month" and _holds_weeks(times.values, own):
         problem = "holds weeks, which do not nest in months. Add up runs of 4, 13 or 52 weeks"
-    elif grain and grain.unit != "second" and _days(wanted) < _days(grain):
+    elif grain and grain.unit != "second" and wanted.days < grain.days:
         problem = f"holds {grain} periods, which cannot be divided"
     elif wanted.unit == "weekday" and times.values.day_of_week.max() > 4:
         problem = "holds Saturdays or Sundays"
@@ -113,19 +225,12 @@ def _check_override(
         raise InputError(f"{option('frequency', str(wanted))} does not fit: {what} {problem}.")
 
 
-def _days(frequency: fq.Frequency) -> float:
-    return frequency.step * {"month": 30, "second": 1 / fq.DAY}.get(frequency.unit, 1)
-
-
-def _grouping_notes(stamps: pd.DatetimeIndex, ticks: Ints, wanted: fq.Frequency) -> tuple[str, ...]:
-    counts = np.unique(ticks[~stamps.duplicated()], return_counts=True)[1]
-    if counts.max() == 1:
-        return ()
-    return (
-        f"Times were grouped into {wanted} periods. The first has {counts[0]} of them and the last "
-        f"{counts[-1]}, against {np.median(counts):.0f} in a typical one: drop the rows of a "
-        "period that is incomplete.",
-    )
+def _holds_weeks(stamps: pd.DatetimeIndex, own: fq.Frequency | None) -> bool:
+    if own is not None:
+        return own.unit == "day" and own.step % 7 == 0
+    months = fq.to_ticks(stamps.unique().sort_values(), "month")
+    is_retail = calendars.find_week_calendar(fq.to_ticks(stamps, "day")) is not None
+    return is_retail and bool((np.diff(months) != 1).any())
 
 
 def _form(labels: pd.Index, times: Times, *, binned: bool) -> Form:
@@ -135,12 +240,23 @@ def _form(labels: pd.Index, times: Times, *, binned: bool) -> Form:
         spelling = "" if binned else times.spelling
         return Form(native, spelling, zone=getattr(stamps, "tz", None))
     day, length = stamps.day.to_numpy(), stamps.days_in_month.to_numpy()
-    if (day == length).all() or (day != np.minimum(day.max(), length)).any():
+    anchor, weekdays = int(day.max()), ""
+    if (day == length).all():
+        anchor = 31
+    elif (day != np.minimum(anchor, length)).any():
         anchor = 31 if day.min() > 20 else 1
-    else:
-        anchor = int(day.max())
+        if (length - day if anchor == 31 else day - 1).max() < 7:
+            weekdays = _weekdays(stamps)
     clock = int((stamps.hour * 3600 + stamps.minute * 60 + stamps.second).min())
-    return Form(native, times.spelling, anchor, clock, stamps.tz)
+    return Form(native, times.spelling, anchor, clock, stamps.tz, weekdays)
+
+
+def _weekdays(stamps: pd.DatetimeIndex) -> str:
+    """Name the days of the week that dates near a month's start or end keep to, if they do."""
+    names = stamps.day_name().str[:3].unique()
+    if len(names) == 1 and stamps.nunique() > 2:
+        return str(names[0])
+    return _WORKDAYS if stamps.day_of_week.max() < 5 else ""
 
 
 def _native(labels: pd.Index, times: Times, binned: bool) -> Any:
