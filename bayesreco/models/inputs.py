@@ -62,8 +62,8 @@ def holds_distributions(base: Any) -> bool:
         kinds = set(map(type, base))  # a million numbers are passed over at once
         return not kinds <= {float, int} and any(map(holds_distributions, base))
     if hasattr(base, "iloc") or hasattr(base, "dims"):
-        kinds = set(base.dtypes) if hasattr(base, "columns") else {getattr(base, "dtype", None)}
-        return np.dtype(object) in kinds and holds_distributions(list(base.to_numpy().flat[:1000]))
+        dtypes = list(base.dtypes) if hasattr(base, "columns") else [getattr(base, "dtype", "")]
+        return np.dtype(object) in dtypes and holds_distributions(list(base.to_numpy().flat[:1000]))
     return hasattr(type(base), "cdf")
 
 

@@ -1,6 +1,6 @@
 """`reconcile`: base forecasts in, a coherent distribution out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from inspect import signature
@@ -109,7 +109,7 @@ def reconcile(
     request |= {"draws": draws, "seed": seed, "solver": solver, "duplicates": duplicates}
     # A history that only turns fitted values into residuals has had its use.
     request |= {"marginals": marginals, "notes": notes, "spare_history": fitted is not None}
-    on_arrays = partial(reconcile_arrays, hierarchy, method, **request)
+    on_arrays: Callable[..., Forecast] = partial(reconcile_arrays, hierarchy, method, **request)
     if not door.any_table(data):
         if table:
             raise InputError(f"{first_few(table)} says how to read a table, but none was passed.")
