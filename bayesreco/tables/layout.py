@@ -317,7 +317,7 @@ class _Roles:
         found += index
         for column in free[:1]:  # an index of years, saved without a name
             cells = pd.to_numeric(frame[column], "coerce") if is_row_numbers(frame, column) else []
-            found += [column] if spells_dates(cells) else []
+            found += [column] if spells_dates(pd.Series(cells, dtype=float)) else []
         return found[:1]
 
     def _time(self, columns: Columns) -> pd.Series | None:

@@ -50,6 +50,7 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _MOST_WORDS = 20  # more than a table has for missing values
 _MOST_TYPOS = 3  # more cells with digits are numbers in some unit, and not missing
 Locate = Callable[[str], str]  # says where a cell with this text is, for a message
+Report = Callable[[str], None]  # tells the user what was assumed
 
 
 class MergedCopy(str):
@@ -80,13 +81,13 @@ def to_numbers(
     decimal: str | None = None,
     delimiter: str | None = None,
     missing: Sequence[str] = (),
-    report: Callable[[str], None] = warn,
+    report: Report = warn,
 ) -> Floats:
     """Return the columns as a new (rows, columns) array, with NaN where a cell is missing.
 
     Pass all the columns of values at once: any of them may show which mark is the decimal one.
     So may the `delimiter` of the file that they came from. The words and numbers in `missing`
-    are missing too, and `report` is told of flags that were taken off.
+    are missing too, and `report` is told what was assumed.
     """
     chosen = frame.iloc[:, frame.columns.get_indexer(pd.Index(columns, tupleize_cols=False))]
     if all(dtype.kind in "iufb" for dtype in chosen.dtypes):
@@ -136,7 +137,7 @@ def _parse(
     delimiter: str | None,
     missing: Sequence[str],
     at: Locate,
-    report: Callable[[str], None],
+    report: Report,
 ) -> Floats:
     if decimal == "." or (decimal is None and not _may_group_by_points(text)):
         try:
@@ -157,7 +158,7 @@ def _parse(
     customary = "," if delimiter == ";" else "."
     if decimal is None and _are_grouped_counts(text, columns, list(spelt), customary):
         decimal = customary
-    decimal = decimal or _decimal_mark(spelt, delimiter, at)
+    decimal = decimal or _decimal_mark(spelt, delimiter, at, report)
     _check_numbers(spelt, decimal, at)
     plain = _plain(decimal)
     numbers = [float(spelt[cell].translate(plain)) if cell in spelt else np.nan for cell in cells]
@@ -220,7 +221,7 @@ def _check_one_currency(cells: dict[str, str], at: Locate) -> None:
         raise InputError(f"Currencies are mixed: {first} and {second}. Convert them to one.")
 
 
-def _decimal_mark(spelt: dict[str, str], delimiter: str | None, at: Locate) -> str:
+def _decimal_mark(spelt: dict[str, str], delimiter: str | None, at: Locate, report: Report) -> str:
     """Find the mark from the cells that can be read only one way."""
     proof: dict[str, str] = {}
     either: dict[str, str] = {}
@@ -250,6 +251,11 @@ def _decimal_mark(spelt: dict[str, str], delimiter: str | None, at: Locate) -> s
             )
         return "."
     if not commas and _has_decimal_points(whole, list(either.values()), delimiter):
+        if delimiter != "," and all(len(cell) <= 3 for cell in whole):
+            report(
+                f"{at(next(iter(either)))} was read as a fraction. If its point separates "
+                f"thousands, set {option('decimal', ',')}; {option('decimal', '.')} confirms it."
+            )
         return "."
     # Long whole numbers would have been grouped too. Points that are fractions were taken above.
     likely = "," if delimiter == ";" or not commas or any(len(n) > 3 for n in whole) else "."
@@ -278,10 +284,12 @@ def _check_numbers(spelt: dict[str, str], decimal: str, at: Locate) -> None:
     if not odd:
         return
     other = ".,".replace(decimal, "")
-    if turned := [cell for cell in odd if _GRAMMARS[other].fullmatch(spelt[cell])]:
-        raise InputError(
-            f"{at(turned[0])} is not a number with {option('decimal', decimal)}. Try {other!r}."
-        )
+    unfit = {cell for cell, tidy in spelt.items() if not _GRAMMARS[other].fullmatch(tidy)}
+    if turned := [cell for cell in odd if cell not in unfit]:
+        fault = f"{at(turned[0])} is not a number with {option('decimal', decimal)}."
+        if unfit.difference(odd):
+            raise InputError(f"{fault} Write all numbers one way.")
+        raise Undecided(f"{fault} {option('decimal', other)} swaps the marks.", decimal=other)
     fault = f"{at(odd[0])} is not a number"
     if len(odd) > 1:
         fault += f", nor {'is' if len(odd) == 2 else 'are'} {first_few(odd[1:], _MOST_WORDS)}"

@@ -1,6 +1,6 @@
 """A table as `read` opens it: its cells, and what its header says, before any role is given."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -11,7 +11,7 @@ from bayesreco.core.labels import fold
 from bayesreco.tables.columns import find_column, match_column
 from bayesreco.tables.formats.header import Header
 from bayesreco.tables.formats.names import number_repeats
-from bayesreco.tables.numbers import to_numbers
+from bayesreco.tables.numbers import Report, to_numbers
 from bayesreco.tables.options import Undecided, option
 
 
@@ -49,8 +49,8 @@ class RawTable:
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
 
-    def numbers(self, columns: Sequence[Hashable], report: Callable[[str], None] = warn) -> Floats:
-        """Return some columns as numbers, by the table's own marks, and `report` any flags."""
+    def numbers(self, columns: Sequence[Hashable], report: Report = warn) -> Floats:
+        """Return some columns as numbers, by the table's own marks, and `report` any doubts."""
         self._check_decoded(columns)
         return to_numbers(
             self.frame, columns, self.decimal, self.delimiter, self.missing_values, report
@@ -100,12 +100,13 @@ class RawTable:
         levels = self.header_levels
         if levels is None or not keys or not (self.header and self.header.has_times):
             return self
-        if any(match_column(self.frame, key) is not None for key in keys):
-            return self
         found, notes = [match_column(levels, key) for key in keys], self.notes
+        others = [key for key, level in zip(keys, found, strict=True) if level is None]
+        if any(match_column(self.frame, key) is not None for key in others):
+            return self
         if None in found:
             varying = [level for level in levels if levels[level].nunique() > 1]
-            free = [level for level in varying if level not in found and "level_" in str(level)]
+            free = [level for level in varying if level not in found and self._is_untitled(level)]
             if len(keys) == 1 or len(free) != found.count(None):
                 return self
             found = [free.pop(0) if level is None else level for level in found]
@@ -115,6 +116,10 @@ class RawTable:
             notes += (f"The header's rows were taken as the keys, top down: a column is {first}.",)
         names = list(levels[found].itertuples(index=False, name=None))
         return replace(self._renamed(levels, names), column_keys=tuple(keys), notes=notes)
+
+    def _is_untitled(self, level: Hashable) -> bool:
+        """Tell a row of the header with no title, or with one that names the times as well."""
+        return str(level).startswith("level_") or level in self.frame.columns
 
     def _renamed(self, levels: pd.DataFrame, names: Sequence[Hashable]) -> "RawTable":
         new = dict(zip(levels.index, names, strict=True))

@@ -51,6 +51,14 @@ TABLES = {
     "a repeated header": "k,month,sales\n" + LONG.replace("B", "k,month,sales\nB", 1),
     "part of a repeated header": "k,month,sales\n" + LONG.replace("B", ",month,\nB", 1),
     "units": "month,A,B\n,kg,t\n" + WIDE,
+    "dashes for units": "k,2024-01,2024-02,2024-03\n,-,-,-\n" + ACROSS,
+    "a dash in a long table": "k,month,sales\n,,-\n" + LONG,
+    "a title of three cells": "From,2020,2024\nk,month,sales,checked\n"
+    + LONG.replace("\n", ",ok\n"),
+    "signs and blanks among details": "Title,A,B\nPreUnit,£,£\nUnit,m,m\nNotes,,\n" + WIDE,
+    "a source cut by commas": "month,A,B\n" + WIDE + "Source: ABS, Births, table 2, 2023\n",
+    "a legend in capitals": "k,2024-01,2024-02,2024-03\n" + ACROSS + "\nE,Estimated value\n",
+    "a legend of three cells": "month,A,B\n" + WIDE + "Legend:\nE,Estimated,see notes\n",
     "labelled units": "Unit,kg,kg\nmonth,A,B\n" + WIDE,
     "units above the names": ",kg,t\nmonth,A,B\n" + WIDE,
     "units in a long table": "k,month,sales\n,,EUR\n" + LONG,
@@ -84,6 +92,7 @@ def test_the_values_are_found_and_the_rest_is_reported(saved, kind):
         "k,month,sales\nf,2024-01,1\nf,2024-02,2\nf,2024-03,\n",
         "series,forecast\na,1\nb,2\nc,none yet\n",
         "parent,child,weight\nT,a,1\n\na,x,\na,y,\n",
+        "k,2020,2021\na,-,NA\nMay,1,2\nw1,3,4\n",
         "0,1\n0,1\n2,3\n4,5\n",
     ],
 )
@@ -182,3 +191,61 @@ def test_the_advised_sheet_is_the_first_with_data(tmp_path):
     ) as caught:
         read_table(tmp_path / "x.xlsx")
     assert caught.value.advice == {"sheet": "Sheet 1"}
+
+
+def test_an_unnamed_first_column_of_words_is_no_time(saved):
+    with pytest.raises(InputError, match="holds the time"):
+        load_history(saved(",A,B\nx,1,2\ny,3,4\n"), None)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize("is_turned", [False, True])
+@pytest.mark.parametrize(
+    ("part", "count", "last"), [("month", 12, "2024-12"), ("quarter", 4, "2024Q4")]
+)
+def test_two_levels_on_both_sides_saved_by_pandas(tmp_path, suffix, is_turned, part, count, last):
+    times = pd.MultiIndex.from_product([[2023, 2024], range(1, count + 1)], names=["year", part])
+    keys = pd.MultiIndex.from_tuples([(7, "a"), (7, "b"), (8, "c"), (8, "d")], names=["s", "item"])
+    frame = pd.DataFrame(np.arange(8 * count).reshape(4, -1) ** 2, keys, times)
+    table, path = frame.T if is_turned else frame, tmp_path / f"x.{suffix}"
+    table.to_csv(path) if suffix == "csv" else table.to_excel(path)
+    history = load_history(path, "s / item")
+    assert history.timeline.labels()[-1] == last
+    for (store, item), values in frame.iterrows():
+        assert by_name(history)[f"{store}/{item}"] == values.tolist()
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Title\n\n,North,,South,\nmonth,a,b,c,d\n",
+        "month,North,,South,\n,a,b,c,d\n",
+        "region,North,,South,\ncity,a,b,c,d\n",
+        "region,North,,South,\nSold in,a,b,c,d\n",
+        ",North,,South,\nmonth,a,b,c,d\n,kg,kg,kg,kg\n",
+    ],
+)
+def test_groups_continued_by_blanks(saved, header):
+    path = saved(header + "2024-01,1,2,4,8\n2024-02,2,3,5,9\n")
+    values = by_name(load_history(path, "region / city"))
+    assert (values["North"], values["South/d"]) == ([3, 5], [8, 9])
+    assert by_name(load_history(path, {"T": list("abcd")}))["T"] == [15, 19]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,month,N,,S,\n,,7,8,7,8\n2023,12,1,2,4,8\n2024,1,2,3,5,9\n",
+        "r,k,2023,2024\n,,Dec,Jan\nN,7,1,2\nN,8,2,3\nS,7,4,5\nS,8,8,9\n",
+        "r,k,2023,2024,2024\n,,12,1,2\nN,7,1,2,\nN,8,2,3,\nS,7,4,5,\nS,8,8,9,\n",
+    ],
+)
+def test_numbers_left_of_the_values_are_keys_or_times(saved, text):
+    history = load_history(saved(text), "r / k")
+    assert list(history.timeline.labels()) == ["2023-12", "2024-01"]
+    assert (by_name(history)["N"], by_name(history)["S/8"]) == ([3, 5], [8, 9])
+
+
+def test_months_of_two_years_under_one_are_refused(saved):
+    with pytest.raises(InputError, match="months under 2023"):
+        load_history(saved(",2023,,\nk,Nov,Dec,Jan\n" + ACROSS), "k")

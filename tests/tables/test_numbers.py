@@ -155,3 +155,10 @@ def test_the_likelier_mark_is_advised(cells, delimiter, mark):
     with pytest.raises(Undecided) as caught:
         parse(cells, delimiter)
     assert caught.value.advice == {"decimal": mark}
+
+
+@pytest.mark.parametrize("delimiter", [None, "\t"])
+def test_points_that_could_all_be_thousands_are_reported(delimiter):
+    with pytest.warns(ReconciliationWarning, match=r"'3\.054' .* was read as a fraction"):
+        assert parse(["3.054", "2.899"], delimiter).tolist() == [3.054, 2.899]
+    assert parse(["3.054", "2.899"], delimiter, ",").tolist() == [3054, 2899]

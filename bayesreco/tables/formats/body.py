@@ -11,10 +11,11 @@ from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.formats.header import Header
-from bayesreco.tables.formats.kinds import is_flag, kind_of, usual_kind
+from bayesreco.tables.formats.kinds import is_flag, is_remark, kind_of, usual_kind
 from bayesreco.tables.numbers import has_number, is_missing
 
 _LEGEND_ROWS = 200
+_LEGEND_CELLS = 6  # in one row; commas may have cut a sentence into several
 _SAMPLE_ROWS = 20
 _FLAG_NAME = re.compile(r"(.*\W)?(flags?|status|symbols?|footnotes?|qualifiers?)( \(\d+\))?")
 
@@ -64,32 +65,37 @@ def _legend_start(body: pd.DataFrame, filled: Bools, rows: Ints) -> int:
     """Find where the notes begin among the last `rows`: lone lines, and codes with meanings."""
     lines: list[dict[int, str]] = []
     for row in rows[:0:-1][:_LEGEND_ROWS]:
-        columns = np.flatnonzero(filled[row])
-        line = {int(j): text_of(body.iat[row, j]) for j in columns[:3]}
+        columns = np.flatnonzero(filled[row])[: _LEGEND_CELLS + 1]
+        line = {int(j): text_of(body.iat[row, j]) for j in columns}
         first, *others = line.values()
-        if len(line) > 2 or (has_number(others or [first]) and not first.endswith(":")):
+        has_data = has_number(others or [first]) or "time" in map(kind_of, others)
+        is_heading = is_remark(first) or (first.endswith(":") and len(line) <= 2)
+        if (has_data or len(line) > _LEGEND_CELLS) and not is_heading:
             break
         lines.insert(0, line)
     if not lines:
         return len(rows)
     start = len(rows) - len(lines)
     above = body.iloc[rows[:start][-_SAMPLE_ROWS:]]
-    seen = {j for line in lines for j in line} | {body.shape[1] - 1}
+    seen = {j for line in lines for j in line}
     kinds = {j: usual_kind(map(text_of, above.iloc[:, j])) for j in seen}
     margin = filled.any(axis=0).argmax()
     # Without numbers, as in a parent-child file, any row with two words may be data.
     has_values = any(has_number(row) for row in above.to_numpy()[:, margin + 1 :])
     for at, line in enumerate(lines, start):
-        (column, first), *others = line.items()
-        if not others:
+        (column, first), *cells = line.items()
+        if not cells:
             is_note = all(len(rest) == 1 for rest in lines[at - start :])
             is_note |= has_values and column == margin
         else:
-            is_apart = rows[at] > rows[at - 1] + 1 or filled[rows[at - 1]].sum() > 2
-            is_misplaced = kinds[others[0][0]] in ("number", "time")
-            is_explained = is_flag(first) and kind_of(others[0][1]) == "word" and is_misplaced
-            is_heading = first.endswith(":") or (is_flag(first) and not first.isalpha())
-            is_note = has_values and is_apart and (is_heading or (is_explained and first.islower()))
+            is_apart = rows[at] > rows[at - 1] + 1
+            is_narrow = len(line) == 2 < filled[rows[at - 1]].sum()
+            j, meaning = cells[0]
+            is_misplaced = kinds[j] in ("number", "time") and kind_of(meaning) == "word"
+            # A capital letter beside a word may also be a series and its mark for a missing value.
+            is_code = is_flag(first) and (first == first.lower() or " " in meaning)
+            is_note = first.endswith(":") or is_remark(first) or (is_code and is_misplaced)
+            is_note &= has_values and (is_apart or is_narrow or is_remark(first))
         if is_note and kind_of(first) != "time":
             return at
     return len(rows)

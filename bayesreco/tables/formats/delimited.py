@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from bayesreco.core.errors import InputError
 from bayesreco.tables.formats.header import HEAD_ROWS, Header, find_header
+from bayesreco.tables.formats.kinds import is_remark
 from bayesreco.tables.options import ReadOptions, option
 
 # On a tie the earlier wins: commas also occur inside the numbers of the other kinds of file.
@@ -114,7 +115,7 @@ def _parse_carefully(data: bytes, at: int, delimiter: str, width: int, name: str
     for number, (row, _) in enumerate(
         islice(_records(data, delimiter, name), at + 1, None), at + 2
     ):
-        if any(cell.strip() for cell in row[width:]):
+        if any(cell.strip() for cell in row[width:]) and not is_remark(row[0]):
             raise InputError(
                 f"Row {number} of {name} has {len(row)} fields but the header (row {at + 1}) has "
                 f"{width}: {delimiter.join(row)[:80]!r}. Quote any field that holds "

@@ -12,7 +12,8 @@ Kind = Literal["missing", "number", "time", "word"]
 
 _FLAG = re.compile(r"[^\W\d]{1,3}|[^\w\s]{1,3}|\(\w\)|\[\w\]|[a-z](?:[ ,] ?[a-z])+")
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d ]+([.,]\d+)?")
-_YEAR = re.compile(r"(19|20)\d\d")
+_YEAR = re.compile(r"(FY ?)?(19|20)\d\d")
+_REMARK = re.compile(r"(?i)(sources?|notes?|quelle|fuente|fonte|bron) ?:.*", re.DOTALL)
 _PART_OF_YEAR = re.compile(r"(?i)[qhmw]\d\d?")
 
 
@@ -41,6 +42,11 @@ def is_year(text: str) -> bool:
 def is_part_of_year(text: str) -> bool:
     """Tell a month, quarter, half or week that is spelt as one, without its year."""
     return bool(_PART_OF_YEAR.fullmatch(text) or month_number(text))
+
+
+def is_remark(text: str) -> bool:
+    """Tell the start of a line such as `Source: ...`, whatever delimiters and numbers follow."""
+    return bool(_REMARK.fullmatch(text))
 
 
 def is_flag(text: str) -> bool:

@@ -6,9 +6,11 @@ from itertools import groupby
 
 import pandas as pd
 
+from bayesreco.core.errors import InputError
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.formats.kinds import is_part_of_year, is_year
 from bayesreco.tables.headers import PART_OF
+from bayesreco.tables.times.spellings import month_number
 
 
 def number_repeats(names: Sequence[Hashable]) -> tuple[list[Hashable], dict[Hashable, Hashable]]:
@@ -46,14 +48,15 @@ def names_of(levels: pd.DataFrame, *, has_times: bool, is_led_by_last: bool) -> 
     """
     rows = {label: cells.tolist() for label, cells in levels.items()}
     periods = None if has_times else _periods(rows)
-    top, *_, bottom = rows.values()
+    top = next(iter(rows.values()))
+    varying = [row for row in periods or rows.values() if len(set(row)) > 1]
+    bottom = (varying or list(rows.values()))[-1]
     is_distinct = all(bottom) and len(set(bottom)) == len(bottom)
     if periods is None and are_details(top) and not (is_distinct and is_led_by_last):
         return top
     if periods is None and is_distinct:
         return bottom
-    varying = [row for row in periods or rows.values() if len(set(row)) > 1] or [top]
-    return ["/".join(filter(None, labels)) for labels in zip(*varying, strict=True)]
+    return ["/".join(filter(None, labels)) for labels in zip(*(varying or [top]), strict=True)]
 
 
 def _periods(rows: dict[Hashable, list[str]]) -> list[list[str]] | None:
@@ -63,6 +66,7 @@ def _periods(rows: dict[Hashable, list[str]]) -> list[list[str]] | None:
     numbers = [int(part) for part in under if part.isdecimal() and len(part) <= 2]
     if len(numbers) + sum(map(is_part_of_year, under)) <= len(under) / 2:
         return None
+    _check_order(years, parts)
     largest = max(numbers, default=0)
     guess = "quarter" if largest == 4 and numbers.count(1) > 1 else "month"
     grain = PART_OF.get(fold(list(rows)[-1]), "week" if largest > 12 else guess)
@@ -71,3 +75,15 @@ def _periods(rows: dict[Hashable, list[str]]) -> list[list[str]] | None:
         for year, part in zip(years, parts, strict=True)
     ]
     return [*others, labels]
+
+
+def _check_order(years: list[str], parts: list[str]) -> None:
+    """Refuse months that pass December under one year, as some of them belong to another."""
+    for year, columns in groupby(zip(years, parts, strict=True), key=lambda column: column[0]):
+        months = list(filter(None, (month_number(part) for _, part in columns)))
+        is_distinct = len(set(months)) == len(months)
+        if is_distinct and months not in (sorted(months), sorted(months, reverse=True)):
+            raise InputError(
+                f"The months under {year} in the header are not in the order of one calendar "
+                "year. Write the calendar year above each January."
+            )
