@@ -9,7 +9,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import fold
 from bayesreco.tables.columns import find_column, match_column
-from bayesreco.tables.formats.header import Header
+from bayesreco.tables.formats.header_rows import Header
 from bayesreco.tables.formats.names import number_repeats
 from bayesreco.tables.numbers import Report, to_numbers
 from bayesreco.tables.options import Undecided, option
@@ -102,7 +102,8 @@ class RawTable:
             return self
         found, notes = [match_column(levels, key) for key in keys], self.notes
         others = [key for key, level in zip(keys, found, strict=True) if level is None]
-        if any(match_column(self.frame, key) is not None for key in others):
+        are_columns = {key: match_column(self.frame, key) is not None for key in keys}
+        if all(are_columns.values()) or any(are_columns[key] for key in others):
             return self
         if None in found:
             varying = [level for level in levels if levels[level].nunique() > 1]

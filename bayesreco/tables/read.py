@@ -15,7 +15,7 @@ from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.tables.formats.body import flag_columns, trim
 from bayesreco.tables.formats.decode import decompress, to_utf8
 from bayesreco.tables.formats.delimited import read_delimited
-from bayesreco.tables.formats.header import Header
+from bayesreco.tables.formats.header_rows import Header
 from bayesreco.tables.formats.names import number_repeats
 from bayesreco.tables.options import ReadOptions, option
 from bayesreco.tables.raw import RawTable, as_columns

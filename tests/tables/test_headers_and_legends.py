@@ -59,6 +59,7 @@ TABLES = {
     "a source cut by commas": "month,A,B\n" + WIDE + "Source: ABS, Births, table 2, 2023\n",
     "a legend in capitals": "k,2024-01,2024-02,2024-03\n" + ACROSS + "\nE,Estimated value\n",
     "a legend of three cells": "month,A,B\n" + WIDE + "Legend:\nE,Estimated,see notes\n",
+    "a year in the title": ",Sales,2024\nk,2024-01,2024-02,2024-03\n" + ACROSS,
     "labelled units": "Unit,kg,kg\nmonth,A,B\n" + WIDE,
     "units above the names": ",kg,t\nmonth,A,B\n" + WIDE,
     "units in a long table": "k,month,sales\n,,EUR\n" + LONG,

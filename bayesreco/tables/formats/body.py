@@ -10,7 +10,7 @@ import pandas as pd
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
-from bayesreco.tables.formats.header import Header
+from bayesreco.tables.formats.header_rows import Header
 from bayesreco.tables.formats.kinds import is_flag, is_remark, kind_of, usual_kind
 from bayesreco.tables.numbers import has_number, is_missing
 

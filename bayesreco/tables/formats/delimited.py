@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from bayesreco.core.errors import InputError
-from bayesreco.tables.formats.header import HEAD_ROWS, Header, find_header
+from bayesreco.tables.formats.header import HEAD_ROWS, find_header
+from bayesreco.tables.formats.header_rows import Header
 from bayesreco.tables.formats.kinds import is_remark
 from bayesreco.tables.options import ReadOptions, option
 

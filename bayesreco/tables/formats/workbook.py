@@ -16,7 +16,8 @@ from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.core.labels import text_of
 from bayesreco.tables.formats.decode import ZIP_ERRORS
 from bayesreco.tables.formats.error_cells import error_cells
-from bayesreco.tables.formats.header import HEAD_ROWS, Header, find_header
+from bayesreco.tables.formats.header import HEAD_ROWS, find_header
+from bayesreco.tables.formats.header_rows import Header
 from bayesreco.tables.formats.kinds import kind_of
 from bayesreco.tables.numbers import MergedCopy, has_number
 from bayesreco.tables.options import ReadOptions, Undecided, option
