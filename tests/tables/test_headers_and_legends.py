@@ -250,3 +250,9 @@ def test_numbers_left_of_the_values_are_keys_or_times(saved, text):
 def test_months_of_two_years_under_one_are_refused(saved):
     with pytest.raises(InputError, match="months under 2023"):
         load_history(saved(",2023,,\nk,Nov,Dec,Jan\n" + ACROSS), "k")
+
+
+def test_flags_inside_cells_make_a_note(saved):
+    history = load_history(saved("k\t2020 \t2021 \nA\t: c\t2 e\nB\t3 \t4 bp\n"), "k")
+    np.testing.assert_array_equal(history.values[:, 1:], [[np.nan, 3], [2, 4]])
+    assert any("'2 e' in column '2021'" in note for note in history.notes)
