@@ -39,7 +39,9 @@ def gather(table: Table, options: HistoryOptions) -> Panel:
     if options.gaps == "error":
         _check_span(when, timeline)
     which, series = table.which, table.series
-    numbers = table.raw.numbers(table.values, notes.append)
+    remarks: list[str] = []
+    numbers = table.raw.numbers(table.values, remarks.append)
+    notes += tuple(remarks)
     shape = (len(timeline), len(series.labels[0]))
     check_size("The history", shape, f"Check its first and last times: {timeline!r}.")
     when = when[None, :] if table.time is None else when[:, None]
