@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from bayesreco.pipeline.reconcile import reconcile
     from bayesreco.results import Forecast
     from bayesreco.tables.hierarchy import Hierarchy
+    from bayesreco.tables.inspection import inspect
 
 moved.install()
 
@@ -61,6 +62,7 @@ _EXPORTS = {
     "pipeline.forecast": ("forecast",),
     "pipeline.reconcile": ("reconcile",),
     "tables.hierarchy": ("Hierarchy",),
+    "tables.inspection": ("inspect",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
@@ -69,7 +71,7 @@ __all__ = [
     "BottomUp", "Conditioning", "ConvergenceError", "Dense", "Diagonal", "Forecast", "Hierarchy",
     "InputError", "Iterative", "LowRank", "MiddleOut", "MinT", "PyMC", "ReconciliationWarning",
     "Sample", "Temporal", "TopDown", "TwoStep", "backtest", "bootstrap", "datasets", "forecast",
-    "forecasters", "foreco", "plots", "reconcile", "scores", "signed_rank",
+    "forecasters", "foreco", "inspect", "plots", "reconcile", "scores", "signed_rank",
 ]  # fmt: skip
 
 

@@ -16,8 +16,10 @@ from importlib import import_module
 
 from bayesreco.cli import streams
 from bayesreco.cli.console import Console, complain, sign_off
-from bayesreco.cli.parser import parse
+from bayesreco.cli.parser import given_twice, parse
+from bayesreco.cli.wording import advised
 from bayesreco.core.errors import ConvergenceError, InputError
+from bayesreco.tables.decisions import Decisions
 
 __all__ = ["main"]
 
@@ -60,7 +62,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: list[str]) -> None:
     args = parse(argv)
     with Console(quiet=args.quiet, table_on_stdout=args.output == "-") as console:
-        import_module(f"bayesreco.cli.{args.command}").run(args, console)
+        try:
+            import_module(f"bayesreco.cli.{args.command}").run(args, console)
+        except Decisions as error:
+            command = advised(argv, error.advice)
+            raise InputError(f"{error.problems}\nIf that is right, run:\n  {command}") from None
+        for flag in given_twice(argv, args):
+            console.warn(f"{flag} was given more than once, and only the last counts.")
 
 
 @contextmanager

@@ -16,7 +16,8 @@ _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-3, 1e15
 
 def complain(message: str, status: int) -> int:
     """Print an error, and return the exit status."""
-    return sign_off(f"error: {in_flags(message)}", status)
+    text, mark, command = message.partition("\n  bayesreco ")  # which is in flags already
+    return sign_off(f"error: {in_flags(text)}{mark}{command}", status)
 
 
 def sign_off(line: str, status: int) -> int:

@@ -9,6 +9,7 @@ from argparse import (
     Namespace,
     RawDescriptionHelpFormatter,
 )
+from itertools import pairwise
 from typing import Any, NoReturn
 
 from bayesreco.cli import flags, streams
@@ -22,6 +23,7 @@ _LISTS = ("--intervals", "--methods", "--temporal")
 _PRISON = 'prison.csv --hierarchy "state * gender * legal"'
 EXAMPLES = {
     "demo": "",
+    "inspect": "prison.csv",
     "forecast": f"{_PRISON} --time quarter --value count --horizon 8 --output out.csv",
     "reconcile": 'base.csv --hierarchy "state * gender" --residuals errors.csv --output out.csv',
     "backtest": f"{_PRISON} --horizon 4 --origins 8 --output scores.csv",
@@ -59,6 +61,17 @@ def parse(argv: list[str]) -> Namespace:
     if args.command == "forecast" and args.horizon is None:
         chosen.error("--horizon is required")
     return args
+
+
+def given_twice(argv: list[str], args: Namespace) -> list[str]:
+    """List the flags that were given with several values, and can hold only one."""
+    actions = build()[1][args.command]._option_string_actions
+    seen: dict[Any, set[str]] = {}
+    for word, following in pairwise([*argv, ""]):
+        flag, equals, value = word.partition("=")
+        if flag in actions and type(actions[flag]).__name__ == "_StoreAction":
+            seen.setdefault(actions[flag], set()).add(value if equals else following)
+    return [action.option_strings[-1] for action, values in seen.items() if len(values) > 1]
 
 
 def _tidy(argv: list[str]) -> list[str]:
@@ -118,6 +131,15 @@ def _example(name: str) -> str:
 def _demo(parser: ArgumentParser) -> None:
     about = "Where to put the data and the results; bayesreco-demo by default."
     parser.add_argument("-o", "--output", default="bayesreco-demo", metavar="FOLDER", help=about)
+
+
+def _inspect(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=f"The history: {_FORMATS}")
+    main = parser.add_argument_group("main options")
+    about = "As for forecast. Without it, a formula is suggested."
+    main.add_argument("--hierarchy", metavar="FORMULA|FILE", help=about)
+    flags.add_table(parser, HistoryOptions, main)
+    parser.set_defaults(output=None)
 
 
 def _history(parser: ArgumentParser) -> Any:
@@ -207,6 +229,7 @@ def _compare(parser: ArgumentParser) -> None:
 
 _COMMANDS = {
     "demo": (_demo, "", "Forecast the bundled prison data, and draw the result."),
+    "inspect": (_inspect, "FILE ", "Show how a history is read, and suggest the command for it."),
     "forecast": (
         _forecast,
         "FILE --hierarchy FORMULA --horizon N ",

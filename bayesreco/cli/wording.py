@@ -1,19 +1,26 @@
-"""The library's messages, with flags in the place of keyword arguments."""
+"""The library's messages and advice, with flags in the place of keyword arguments."""
 
 import re
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bayesreco.tables.options import flag_of, flag_words
 
 _FLAGS = {"n_jobs": "--jobs", "client": "--scheduler"} | {
     name: f"--{name}"
     for name in (
         "bounds", "draws", "fitted", "history", "joint", "method", "nonnegative", "path",
-        "residuals", "samples", "sd", "temporal", "value",
+        "residuals", "samples", "sd", "temporal", "value", "fixed", "solver", "duplicates", "seed",
+        "origins", "window", "step", "horizon", "cache", "transform", "forecaster", "engine",
     )
 }  # fmt: skip
 _TOKEN = re.compile(
     r"""
     (?<![\w=]) (?: '[^']*' | "[^"]*" )          # a quoted label, which stays as it is
     | (?<![\w(/]) (?P<name>\w+) =
-      (?P<value> '[^']*' | "[^"]*" | \[[\d, ]+\] | \w+(?:\.\d+)? | )
+      (?P<value> [\[{] (?:'[^']*'|"[^"]*"|[^'"()])*? [\]}] (?=\ \(--)
+        | '[^']*' | "[^"]*" | \[[\d, ]+\] | \w+(?:\.\d+)? | )
       (?: \ \( (?P<flag> --(?:'[^']*'|[^()'])* ) \) )?   # as in gaps='zero' (--gaps zero)
     """,
     re.VERBOSE,
@@ -29,6 +36,21 @@ _PHRASES = {
         "--hierarchy with --temporal 12"
     ),
 }
+
+
+def advised(argv: Sequence[str], advice: Mapping[str, Any]) -> str:
+    """Return a command line with some options set, in place of any values that it gave them."""
+    flags = set(map(flag_of, advice))
+    words: list[str] = []
+    rest = iter(argv)
+    for word in rest:
+        flag, equals, _ = word.partition("=")
+        if flag.replace("--no-", "--") not in flags:
+            words.append(word)
+        elif not equals and not flag.endswith("day-first"):
+            next(rest, None)
+    added = [word for name, value in advice.items() for word in flag_words(name, value)]
+    return shlex.join(["bayesreco", *words, *added])
 
 
 def in_flags(message: str) -> str:

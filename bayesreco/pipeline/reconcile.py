@@ -16,8 +16,10 @@ from bayesreco.models.reconciler import Marginals
 from bayesreco.models.registry import choose, get_model
 from bayesreco.results import Forecast
 from bayesreco.tables import door
+from bayesreco.tables.decisions import Doubt, decided
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import SeriesOptions
+from bayesreco.tables.sources import repeatable
 
 if TYPE_CHECKING:
     from bayesreco.tables.labels import Labels
@@ -92,12 +94,31 @@ def reconcile(
     options = (
         SeriesOptions.from_keywords(table, signature(reconcile).parameters) if table else _DETECT
     )
+    request: dict[str, Any] = {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
+    request |= {"draws": draws, "seed": seed, "solver": solver, "duplicates": duplicates}
+    data = {name: repeatable(value) for name, value in data.items()}
+    attempt = partial(_reconcile, hierarchy, method, data, bounds, request, tags, temporal)
+    return decided(attempt, options)
+
+
+def _reconcile(
+    hierarchy: Any,
+    method: str | Model | Fitted,
+    data: dict[str, Any],
+    bounds: Any,
+    request: dict[str, Any],
+    tags: Mapping[str, Any] | None,
+    temporal: Any,
+    options: SeriesOptions,
+    doubts: list[Doubt],
+) -> Any:
     if not isinstance(hierarchy, Hierarchy) or tags is not None or temporal is not None:
         from bayesreco.tables.forecasts.structures import resolve
 
         hierarchy, data = resolve(hierarchy, data, options, tags=tags, temporal=temporal)
+    data = dict(data)
     notes: tuple[str, ...] = ()
-    if isinstance(method, str) and method == "auto" and holds_distributions(base):
+    if isinstance(method, str) and method == "auto" and holds_distributions(data["base"]):
         method, notes = choose(hierarchy, distributions=True, residuals=False, sd=False)
     marginals = None
     if not (isinstance(method, str) and method == "auto"):
@@ -105,14 +126,15 @@ def reconcile(
         marginals, data["base"] = numbers_of(model, data["base"], hierarchy)
     data = {name: door.admit(name, value, hierarchy) for name, value in data.items()}
     data["bounds"] = door.admit_bounds(bounds, hierarchy)
-    request: dict[str, Any] = {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
-    request |= {"draws": draws, "seed": seed, "solver": solver, "duplicates": duplicates}
     # A history that only turns fitted values into residuals has had its use.
-    request |= {"marginals": marginals, "notes": notes, "spare_history": fitted is not None}
+    request = request | {"marginals": marginals, "notes": notes}
+    request["spare_history"] = data["fitted"] is not None
     on_arrays: Callable[..., Forecast] = partial(reconcile_arrays, hierarchy, method, **request)
     if not door.any_table(data):
-        if table:
-            raise InputError(f"{first_few(table)} says how to read a table, but none was passed.")
+        if given := [
+            name for name, value in vars(options).items() if value != getattr(_DETECT, name)
+        ]:
+            raise InputError(f"{first_few(given)} says how to read a table, but none was passed.")
         return on_arrays(None, **data)
 
     from bayesreco.pipeline.by_cutoff import reconcile_tables

@@ -1,7 +1,7 @@
 """What customary column names mean. Names here are folded: lower case, with spaces for `_`."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 from bayesreco.core.labels import fold, text_of
 
@@ -32,6 +32,11 @@ FITTED = ("fitted", ".fitted", "fit", "fitted value")
 ACTUAL = ("y", "actual", "actuals", "observed")
 VALUES = ("value", *POINT, *RESIDUAL, *FITTED, *ACTUAL, SIMULATED)
 
+_MEASURES = re.compile(
+    r"indicator|measure|variable|metric|\bunits?\b|statistic|element|series type|data ?type|flow"
+    r"|scenario|version|adjust|currency|frequency|\bkpi\b"
+)
+_AMOUNTS = re.compile(r"^y$|value|sales|quantity|qty|units|count\b|amount|demand|volume|revenue")
 DRAW = re.compile(r"(?:sample|draw|path)[-_. ]?\d+")
 COUNTED_PERIOD = re.compile(r"(?i)(h|f|t\+?|d|step|horizon|lead|day|week|month|period)?[_ ]?\d+")
 _DIGITS = 6  # percentages are rounded, so that those worked out from two names compare equal
@@ -48,6 +53,21 @@ _OTHER = re.compile("|".join([*SD, *VARIANCE, "lower", "upper", "lo", "hi", "med
 def is_time_name(column: Hashable) -> bool:
     """Tell whether a column has a name that times usually have."""
     return fold(column) in TIMES or fold(column) in PART_OF
+
+
+def names_measures(column: Hashable) -> bool:
+    """Tell a column whose labels are different quantities or versions, which must not be added."""
+    return bool(_MEASURES.search(fold(column)))
+
+
+def names_amounts(column: Hashable) -> bool:
+    """Tell a name that the values to be forecast often have."""
+    return bool(_AMOUNTS.search(fold(column)))
+
+
+def likely_values(columns: Sequence[Hashable]) -> Hashable:
+    """Return the column that is most likely the one to forecast, to advise it."""
+    return next((column for column in columns if names_amounts(column)), columns[0])
 
 
 def is_spread(says: str) -> bool:

@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import Matcher, fold, text_of
 from bayesreco.structure import Structure
 from bayesreco.structure.formula import parse
 from bayesreco.tables import headers
 from bayesreco.tables.columns import (
     Columns,
-    combine,
     factorize,
     first_column,
     is_row_numbers,
@@ -28,10 +27,11 @@ from bayesreco.tables.columns import (
 )
 from bayesreco.tables.containers import spells_dates
 from bayesreco.tables.headers import is_time_name
-from bayesreco.tables.numbers import has_number, is_numeric
-from bayesreco.tables.options import SeriesOptions, option
+from bayesreco.tables.key_across import LONG_REPEATS, no_key_column, with_key_across
+from bayesreco.tables.numbers import has_number, is_numeric, may_be_values
+from bayesreco.tables.options import SeriesOptions, Undecided, option
 from bayesreco.tables.read import RawTable, open_unchecked
-from bayesreco.tables.reshape import melted, with_years_unfolded
+from bayesreco.tables.reshape import with_years_unfolded
 from bayesreco.tables.selection import chosen_rows, chosen_series, ignored_columns
 from bayesreco.tables.table import HISTORY, Shape, Table
 from bayesreco.tables.times.detect import (
@@ -44,7 +44,7 @@ from bayesreco.tables.times.detect import (
 _NUMBERED_DATES = (r"(19|20)\d\d(\d\d){0,2}", r"[2-5]\d{4}")  # calendar; spreadsheet serial
 # A table with more columns than this is wide, and looking into each would be slow.
 _LONG_COLUMNS = 50
-_LONG_REPEATS = 0.3  # a wide table repeats a smaller share of its times, if any
+_NEARLY_ALL = 0.9
 
 
 def find_layout(
@@ -89,48 +89,22 @@ def find_layout(
         frozenset(ignored),
     )
     if roles.key_across is not None:
-        table = _with_key_across(table, roles.key_across)
+        table = with_key_across(table, roles.key_across)
     return chosen_series(table, [name for name in options.ignore if name not in ignored])
 
 
-def _with_key_across(table: Table, key: str) -> Table:
-    """Take the names of the columns of numbers for the values of a key that has no column."""
-    frame = table.frame
-    values = [column for column in table.values if may_be_values(frame[column])]
-    if table.shape == "long" and table.time is not None and table.ids:
-        places = [factorize(cells)[0] for cells in (table.time, *map(frame.get, table.ids))]
-        repeats = 1 - len(combine(places)[1]) / len(frame)
-    else:
-        repeats = 0 if table.time is None or table.marks else table.time.duplicated().mean()
-    is_mistyped = did_you_mean(key, [*table.values, *table.unused]) or repeats > _LONG_REPEATS
-    is_measured = not table.is_wide and any(map(headers.is_measure, values))
-    is_named = table.is_wide or (table.shape == "long" and len(table.ids) == len(table.keys) - 1)
-    if is_mistyped or is_measured or not is_named or len(values) < 2 or table.options.value:
-        raise _no_key_column(table.argument, table.raw, table.keys)
-    note = f"The columns {first_few(values)} were taken for the values of the key {key!r}."
-    raw = replace(table.raw, notes=(*table.raw.notes, note))
-    if table.is_wide:
-        options = replace(table.options, split=f"{{{key}}}")
-        return replace(table, raw=raw, options=options, is_split=True)
-    raw, across, value = melted(raw, values, key)
-    time = (
-        None if table.time is None else table.time.iloc[np.tile(np.arange(len(frame)), len(values))]
-    )
-    ids = [*table.ids]
-    ids.insert(list(table.keys).index(key), across)
-    unused = [*table.unused, *(column for column in table.values if column not in set(values))]
-    return replace(table, raw=raw, ids=ids, time=time, values=[value], unused=unused)
-
-
-def _no_key_column(argument: str, raw: RawTable, keys: Sequence[str]) -> InputError:
-    absent = [key for key in keys if match_column(raw.frame, key) is None]
-    if any(did_you_mean(key, raw.frame.columns) for key in keys):
-        raw.find(absent[0], "The hierarchy")
-    return InputError(
-        f"The hierarchy names the columns {first_few(keys, 12)}, but {argument.lower()} has "
-        f"{first_few(raw.frame.columns, 12)}. If the names of the series hold these keys, say how "
-        f"with {option('split')}."
-    )
+def outline(source: Any, options: SeriesOptions) -> Table:
+    """Find only a history's time, with no hierarchy. The other columns are `unused`."""
+    raw = open_unchecked(source, options)
+    raw = chosen_rows(raw, options, (), binds=False)
+    left_out = [c for each in ignored_columns(raw.frame, options.ignore).values() for c in each]
+    roles = _Roles(HISTORY, raw, options, Matcher([]), left_out, is_outline=True)
+    roles.pass_over_flags()
+    periods, time = roles.find_time()
+    left = {*roles.ids, *roles.free}
+    others = [column for column in roles.frame.columns if column in left]
+    shape: Shape = "across" if periods else "long"
+    return Table(HISTORY, roles.raw, options, shape, (), [], time, periods, others)
 
 
 def _sought(
@@ -160,6 +134,7 @@ class _Roles:
     ignored: Columns
     ids: Columns = field(default_factory=list)
     has_key_columns: bool = False
+    is_outline: bool = False  # the keys are yet to be found, so any text may be one
     key_across: str | None = None  # a key whose values are the names of the columns
 
     def __post_init__(self) -> None:
@@ -206,7 +181,7 @@ class _Roles:
             self.ids, self.has_key_columns = columns, True
         elif is_needed and not in_names:
             if columns.count(None) > 1:
-                raise _no_key_column(self.argument, self.raw, keys)
+                raise no_key_column(self.argument, self.raw, keys)
             self.ids = [column for column in columns if column is not None]
             self.key_across = keys[columns.index(None)]
         elif not in_names:
@@ -268,17 +243,24 @@ class _Roles:
         self._take(list(found.values()))
         return {mark: column for mark, column in found.items() if column is not None}
 
-    def find_shape(self, *, has_keys: bool) -> tuple[Shape, pd.Series | None, Columns]:
-        """Return the shape, each row's time, and the columns that may hold values."""
+    def find_time(self) -> tuple[Columns, pd.Series | None]:
+        """Take and return the columns of periods, if they run across; or else each row's time."""
         when = self._stated_time()
         if not when and self.value is None and (periods := self._period_columns()):
-            return "across", None, periods
+            return periods, None
         if not self.ids:
             # Loosely spelt names count from here on. A `t` beside `T` is not one.
             taken, found = {-1, *self.names.find(self.named)}, self.names.find(self.free)
             self.named |= {c for c, at in zip(self.free, found, strict=True) if at not in taken}
         time = self._time(when or self._take(self._counted_time()))
         self._take([column for column in self.free[:_LONG_COLUMNS] if self._counts_rows(column)])
+        return [], time
+
+    def find_shape(self, *, has_keys: bool) -> tuple[Shape, pd.Series | None, Columns]:
+        """Return the shape, each row's time, and the columns that may hold values."""
+        periods, time = self.find_time()
+        if periods:
+            return "across", None, periods
         if not self.ids and self._is_wide(time, has_keys):
             return "wide", time, self._series_columns()
         self.ids = self.ids or self._take(self._find_ids(time))
@@ -298,13 +280,22 @@ class _Roles:
             except InputError:
                 if self.is_main:
                     raise
-        when = when or detect_time_columns(self.frame, self._open)
+        if when is None:
+            when = detect_time_columns(self.frame, self._open)
+            when = [] if len(when) == 1 and self._heads_periods(when[0]) else when
         roles = Counter([*self.ids, *when, self.value])
         if twice := [column for column, count in roles.items() if count > 1]:
             raise InputError(
                 f"The column {twice[0]!r} can be only one of a key, the time and the value."
             )
         return self._take(when)
+
+    def _heads_periods(self, column: Hashable) -> bool:
+        """Tell a corner cell such as TIME, which names the periods across and not its own rows."""
+        cells = self.frame[column].iloc[:_LONG_COLUMNS]
+        if may_be_values(cells) or any(is_period_label(text_of(cell)) for cell in cells):
+            return False
+        return sum(is_period_label(text_of(other)) for other in self._open[:_LONG_COLUMNS]) > 1
 
     def _counted_time(self) -> Columns:
         """Find a time that is only a count: in the index, or under a name such as `horizon`."""
@@ -385,7 +376,7 @@ class _Roles:
         if customary and (time is None or len(factorize(self.frame[customary[0]])[1]) == 1):
             return True
         may_have = texts or customary or (self.is_history and len(free) == 2)
-        return bool(may_have and time is not None and time.duplicated().mean() > _LONG_REPEATS)
+        return bool(may_have and time is not None and time.duplicated().mean() > LONG_REPEATS)
 
     def _series_columns(self) -> Columns:
         """Return the columns of a wide table, without remarks and parts of the time."""
@@ -407,7 +398,12 @@ class _Roles:
         frame, free = self.frame, self._open
         customary = [column for name in headers.SERIES for column in free if fold(column) == name]
         index = [column for column in free if column in self.raw.index_columns]
-        texts = [c for c in free if not is_time_name(c) and not may_be_values(frame[c])]
+        texts = [column for column in free if not may_be_values(frame[column])]
+        texts = [column for column in texts if not is_time_name(column)] or (
+            texts if time is None else []
+        )
+        if self.is_outline:
+            return texts
         if self.key_across is not None:
             return customary[:1] or index or texts[:1]  # which shows that the key is mistyped
         if not self.names.names and not self.is_history and not self.options.split:
@@ -421,13 +417,11 @@ class _Roles:
                 f"own are {first_few(self.names.names)}. Use those, or give a formula of keys."
             )
         if not customary and not index and len(texts) > 1:
-            raise InputError(
-                f"The series could be named by {first_few(texts)}. Name one column with "
-                f"{option('series')}, or give a formula of key columns as the hierarchy."
+            counts = {column: frame[column].nunique() for column in texts}
+            likely = next(c for c in texts if counts[c] >= _NEARLY_ALL * max(counts.values()))
+            raise Undecided(
+                f"The series could be named by {first_few(texts)}. Name one column, as with "
+                f"{option('series', likely)}, or give a formula of key columns as the hierarchy.",
+                series=likely,
             )
         return customary[:1] or index or texts
-
-
-def may_be_values(column: pd.Series) -> bool:
-    """Tell a column of numbers or truth values, or an empty one, from one of text or dates."""
-    return column.dtype.kind == "b" or is_numeric(column) or not column.notna().any()

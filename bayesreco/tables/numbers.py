@@ -301,3 +301,8 @@ def _check_numbers(spelt: dict[str, str], decimal: str, at: Locate) -> None:
         "such cells as missing.",
         missing_values=odd,
     )
+
+
+def may_be_values(column: pd.Series) -> bool:
+    """Tell a column of numbers or truth values, or an empty one, from one of text or dates."""
+    return column.dtype.kind == "b" or is_numeric(column) or not column.notna().any()

@@ -145,7 +145,9 @@ class ReadOptions:
         for name, value in advice.items():
             if isinstance(own := getattr(self, name), tuple):
                 value = tuple(dict.fromkeys((*own, *as_list(value))))
-            changes[name] = {**own, **value} if isinstance(own, Mapping) else value
+            elif isinstance(own, Mapping):
+                value = {**own, **value}
+            changes[name] = value
         return replace(self, **changes)
 
     def beside(self, source: object) -> Self:

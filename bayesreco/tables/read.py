@@ -20,7 +20,7 @@ from bayesreco.tables.formats.names import number_repeats
 from bayesreco.tables.options import ReadOptions, option
 from bayesreco.tables.raw import RawTable, as_columns
 from bayesreco.tables.series.sktime import with_plain_columns
-from bayesreco.tables.sources import is_path
+from bayesreco.tables.sources import Piped, is_path
 
 _DETECT = ReadOptions()
 _FILE_OPTIONS = ("encoding", "delimiter", "sheet", "header_row")
@@ -122,6 +122,9 @@ def _open_frame(source: Any, options: ReadOptions) -> RawTable:
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+    if isinstance(path, Piped):
+        path.data = path.data or _read_bytes(path.path)
+        return path.data
     if str(path) == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("'-' reads standard input, but nothing is piped in. Name a file.")

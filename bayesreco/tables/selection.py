@@ -93,10 +93,10 @@ def chosen_series(table: Table, names: Sequence[str]) -> Table:
                 if fold(key) == fold(name):
                     _check_found(name, wanted, pd.unique(labels))
                     table = table.with_series(_cells_among(pd.Series(labels), as_list(wanted)))
-    times = table.times()
-    for name in names if times is not None else ():
-        if name not in table.ignored and (found := _cells_among(table.times(), [name])).any():
-            table = _noting(table.with_times(~found), name, table.times()[found].unique())
+    for name in names:
+        times = None if name in table.ignored else table.times()
+        if times is not None and (found := _cells_among(times, [name])).any():
+            table = _noting(table.with_times(~found), name, times[found].unique())
     if (not table.values and table.shape != "long") or table.frame.empty:
         raise InputError(f"{option('ignore')} leaves nothing of {table.argument}. Name less.")
     return table

@@ -1,6 +1,7 @@
 """Tell tables from arrays, without loading pandas."""
 
-from os import PathLike
+from os import PathLike, fspath
+from os.path import isfile
 
 import numpy as np
 
@@ -21,3 +22,27 @@ def is_table(source: object) -> bool:
     if source is None or isinstance(source, np.ndarray):
         return False
     return is_path(source) or isinstance(source, Opened) or is_frame(source)
+
+
+class Piped(PathLike[str]):
+    """A path that can be read only once, such as standard input, and its bytes once it has been."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path, self.data = path, b""
+
+    def __fspath__(self) -> str:
+        return fspath(self.path)
+
+    __str__ = __fspath__
+
+
+def repeatable(source: object) -> object:
+    """Let a source be read again, as finding all that is undecided takes."""
+    if (
+        source is None
+        or not isinstance(source, str | PathLike)
+        or isinstance(source, Piped)
+        or isfile(source)
+    ):
+        return source
+    return Piped(source)

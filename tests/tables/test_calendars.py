@@ -131,7 +131,9 @@ def test_own_forecasts_are_matched_to_retail_weeks():
     assert bt.summary().filter(regex="(?i)^rmse$").to_numpy().max() == pytest.approx(0)
 
 
-@pytest.mark.parametrize("freq", ["BMS", "BME", "BQS", "BQE", "BYS", "WOM-1MON", pd.offsets.LastWeekOfMonth(weekday=4)])
+@pytest.mark.parametrize(
+    "freq", ["BMS", "BME", "BQS", "BQE", "BYS", "WOM-1MON", pd.offsets.LastWeekOfMonth(weekday=4)]
+)
 def test_business_dates_go_on(freq):
     dates = pd.date_range("2019-01-01", periods=40, freq=freq)
     assert parse_times(dates[:20])[1].future(20).native().equals(dates[20:])

@@ -2,26 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.core.labels import text_of
+from bayesreco.structure.formula import parse
 from bayesreco.tables.columns import warn_of_look_alikes
+from bayesreco.tables.decisions import Doubt, decided
 from bayesreco.tables.door import as_table
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history.gaps import complete
 from bayesreco.tables.history.panel import Panel, gather
-from bayesreco.tables.history.rows import drop_rows, with_one_measure
+from bayesreco.tables.history.published import mark_totals, totals_among_parts
+from bayesreco.tables.history.rows import with_one_measure, without_closing_totals, without_headings
 from bayesreco.tables.labels import History
 from bayesreco.tables.layout import find_layout
 from bayesreco.tables.options import HistoryOptions, option
 from bayesreco.tables.selection import check_ignored, chosen_times
 from bayesreco.tables.series import building
+from bayesreco.tables.series.matching import TableSeries
 from bayesreco.tables.series.parents import as_hierarchy
-from bayesreco.tables.series.totals import compare_totals, warn_of_unmarked_totals
+from bayesreco.tables.series.totals import compare_totals
+from bayesreco.tables.sources import repeatable
 from bayesreco.tables.table import HISTORY, Table
 
 
@@ -41,7 +47,28 @@ def load_history(
             raise InputError("A History is read already. Leave out the hierarchy and the columns.")
         return source
     options = HistoryOptions.from_keywords(keywords)
-    structure = as_hierarchy(hierarchy, options, tags)
+    attempt = partial(read_history, repeatable(source), as_hierarchy(hierarchy, options, tags))
+    return decided(attempt, options).history
+
+
+class Reading(NamedTuple):
+    """A history, and the steps on the way to it.
+
+    Attributes:
+        panel: The table's series before any gap was filled.
+        positions: Where each of those is in the hierarchy; -1 is nowhere.
+    """
+
+    history: History
+    table: Table
+    panel: Panel
+    positions: Ints
+
+
+def read_history(
+    source: Any, structure: Hierarchy | str | None, options: HistoryOptions, doubts: list[Doubt]
+) -> Reading:
+    """Read once, as far as the first thing that is undecided."""
     if isinstance(structure, Hierarchy) and structure.orders:
         raise InputError(
             "A history holds the finest periods alone. Pass the hierarchy without its temporal "
@@ -50,17 +77,35 @@ def load_history(
     table = find_layout(HISTORY, as_table(HISTORY, source, structure), structure, options)
     check_ignored([table], options.ignore)
     notes = list(table.raw.notes)
-    table = chosen_times(drop_rows(with_one_measure(table, structure), notes), options)
-    panel = _without_blank_ends(gather(table, options), notes)
+    table = without_closing_totals(with_one_measure(table, structure), notes)
+    table = chosen_times(without_headings(table, options, notes), options)
+    panel = _without_blank_ends(gather(table, options, notes, doubts), notes)
     notes += table.notes
-    structure, positions = _place(table, structure, notes)
-    values = _all_series(panel, positions, structure, options, notes)
+    if not isinstance(structure, Hierarchy) and options.late_starts != "zero":
+        panel = _without_empty_series(panel, notes)
+    if isinstance(structure, str) and options.totals != "none":
+        series, kept = mark_totals(
+            panel.series, panel.values, parse(structure), options, notes, doubts
+        )
+        panel = replace(panel, series=series).with_series(kept)
+    hierarchy, positions = _place(table, panel.series, structure, notes)
+    if isinstance(structure, Hierarchy) and structure.keys and options.totals != "none":
+        doubts += totals_among_parts(structure, panel.values, positions)
+    values = _all_series(table, panel, positions, hierarchy, options, notes, doubts)
     timeline = panel.timeline
     if table.raw.is_file:  # the same table gives the same labels, however it was saved
         timeline = replace(timeline, form=replace(timeline.form, native="text"))
     if table.time is not None and table.time.name is None:
         notes.append("The table has no column of times, so its index was used as the time.")
-    return History(structure, values, timeline, (*notes, *timeline.notes), table.raw.backend)
+    history = History(hierarchy, values, timeline, (*notes, *timeline.notes), table.raw.backend)
+    return Reading(history, table, panel, positions)
+
+
+def _without_empty_series(panel: Panel, notes: list[str]) -> Panel:
+    if (empty := np.isnan(panel.values).all(axis=0)).any():
+        names = [panel.series.names[at] for at in np.flatnonzero(empty)]
+        notes.append(f"Series without any value were left out: {first_few(names)}.")
+    return panel.with_series(~empty)
 
 
 def _without_blank_ends(panel: Panel, notes: list[str]) -> Panel:
@@ -76,13 +121,13 @@ def _without_blank_ends(panel: Panel, notes: list[str]) -> Panel:
 
 
 def _place(
-    table: Table, structure: Hierarchy | str | None, notes: list[str]
+    table: Table, series: TableSeries, structure: Hierarchy | str | None, notes: list[str]
 ) -> tuple[Hierarchy, Ints]:
     """Return the hierarchy, and where each of the table's series is in it; -1 is nowhere."""
     if structure is None:
-        return building.independent(table.series)
+        return building.independent(series)
     if isinstance(structure, str):
-        return building.by_formula(table.series, structure, table.options, notes)
+        return building.by_formula(series, structure, table.options, notes)
     positions = table.positions(structure)
     if missing := structure.named(np.setdiff1d(structure.bottom, positions)):
         others = [table.series.names[at] for at in np.flatnonzero(positions < 0)]
@@ -97,7 +142,13 @@ def _place(
 
 
 def _all_series(
-    panel: Panel, positions: Ints, h: Hierarchy, options: HistoryOptions, notes: list[str]
+    table: Table,
+    panel: Panel,
+    positions: Ints,
+    h: Hierarchy,
+    options: HistoryOptions,
+    notes: list[str],
+    doubts: list[Doubt],
 ) -> Floats:
     counts = np.bincount(positions[positions >= 0])
     if counts.max() > 1:
@@ -106,8 +157,9 @@ def _all_series(
     source = np.full(h.n_series, -1)
     source[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
     bottom = panel.values.take(source[h.bottom], axis=1)
-    warn_of_unmarked_totals(bottom, h)
-    values = complete(bottom, h, panel.timeline, options, notes)
+    values = complete(
+        bottom, h, panel.timeline, options, notes, doubts, is_long=table.shape == "long"
+    )
     for key, labels in h.keys.items():
         warn_of_look_alikes(labels, f"the key {key!r}")
     if len(at := h.upper[source[h.upper] >= 0]):

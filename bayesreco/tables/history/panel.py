@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints
-from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.limits import check_size
-from bayesreco.tables.options import HistoryOptions, option
+from bayesreco.tables.decisions import Doubt
+from bayesreco.tables.history.repeats import note_copies, repeats_error, summed_totals
+from bayesreco.tables.options import HistoryOptions, Undecided, option
 from bayesreco.tables.scatter import scatter
 from bayesreco.tables.series.matching import TableSeries
 from bayesreco.tables.table import Table
@@ -24,10 +25,18 @@ class Panel:
     values: Floats
     timeline: Timeline
 
+    def with_series(self, kept: Bools) -> "Panel":
+        """Keep some series."""
+        if kept.all():
+            return self
+        rows = None if self.series.rows is None else self.series.rows[kept]
+        series = TableSeries([column[kept] for column in self.series.labels], rows)
+        return Panel(series, self.values[:, kept], self.timeline)
 
-def gather(table: Table, options: HistoryOptions) -> Panel:
+
+def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list[Doubt]) -> Panel:
     """Put each value at its period and series, adding up or refusing repeats."""
-    times, notes = in_timezone(
+    times, about = in_timezone(
         table.times(), options, table.which[:, 0] if table.shape == "long" else None
     )
     dated = place_times(
@@ -35,7 +44,7 @@ def gather(table: Table, options: HistoryOptions) -> Panel:
     )
     when, timeline = dated.positions, dated.timeline
     if timeline.frequency.unit == "second":
-        notes += check_clock_change(dated.times, dated.codes, options)
+        about += check_clock_change(dated.times, dated.codes, options)
     if options.gaps == "error":
         _check_span(when, timeline)
     which, series = table.which, table.series
@@ -45,17 +54,20 @@ def gather(table: Table, options: HistoryOptions) -> Panel:
     shape = (len(timeline), len(series.labels[0]))
     check_size("The history", shape, f"Check its first and last times: {timeline!r}.")
     when = when[None, :] if table.time is None else when[:, None]
-    cells = (when * shape[1] + which).ravel()
-    placed = scatter(
-        shape, cells, numbers, repeats=options.repeats, skip_missing=options.gaps == "zero"
-    )
+    cells = np.broadcast_to(when * shape[1] + which, numbers.shape)
+    if options.repeats == "sum":
+        note_copies(table, cells, numbers, notes)
+        if (drop := summed_totals(table, when, numbers, notes, doubts)).any():
+            cells, numbers = cells[~drop], numbers[~drop]
+    skips = options.gaps == "zero"
+    placed = scatter(shape, cells, numbers, repeats=options.repeats, skip_missing=skips)
     if placed is None:
-        raise _repeated(table, timeline, cells)
+        raise repeats_error(table, timeline, cells.ravel(), numbers)
     if options.timezone is not None and options.gaps == "error":
-        notes += fill_repeated_hours(placed[0], timeline)
+        about += fill_repeated_hours(placed[0], timeline)
     is_blank = np.asarray(np.isnan(numbers).all(axis=0 if table.time is None else 1))
     kept, left_out = dated.complete(~is_blank)
-    timeline = replace(timeline[kept], notes=timeline.notes + notes + left_out)
+    timeline = replace(timeline[kept], notes=timeline.notes + about + left_out)
     return Panel(series, placed[0][kept], timeline)
 
 
@@ -65,27 +77,11 @@ def _check_span(when: Ints, timeline: Timeline) -> None:
     jumps = np.diff(used)
     if jumps.max(initial=0) > 3 * len(used):
         before, after = (timeline[i] for i in used[jumps.argmax() :][:2])
-        raise InputError(
+        is_early = jumps.argmax() < len(used) / 2
+        way = {"start": after} if is_early else {"end": before}
+        raise Undecided(
             f"The times jump from {before} to {after}, over {jumps.max() - 1:,} missing periods. "
-            f"Correct them, or set {option('frequency')} or {option('gaps', 'zero')}."
+            f"Correct them, or set {option('frequency')}. {option(*next(iter(way.items())))} "
+            f"leaves out what lies beyond the jump; {option('gaps', 'zero')} fills it with zeros.",
+            **way,
         )
-
-
-def _repeated(table: Table, timeline: Timeline, cells: Ints) -> InputError:
-    frame, names = table.frame, table.series.names
-    repeated = np.flatnonzero(np.bincount(cells) > 1)
-    rows = [np.flatnonzero(cells == cell) // len(table.values) for cell in repeated[:3]]
-    pairs = [
-        f"{names[s]!r} at {timeline[t]} (rows {first_few(frame.index[at], 3)})"
-        for at, t, s in zip(rows, *divmod(repeated, len(names)), strict=False)
-    ]
-    apart = [c for c in table.unused if frame[c].iloc[rows[0]].nunique(dropna=False) > 1]
-    hint = (
-        f" Those rows differ in {first_few(apart)}: add any key to the hierarchy, or any part of "
-        f"the time to {option('time')}."
-    )
-    return InputError(
-        f"Values are repeated for {len(repeated):,} of the pairs of series and period: "
-        f"{'; '.join(pairs)}.{hint if apart else ''} Delete the repeats, or add them up with "
-        f"{option('repeats', 'sum')}."
-    )

@@ -1,19 +1,17 @@
 """Which columns and rows of a table of history are counted."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from bayesreco.core.arrays import Bools
-from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.structure import Structure
-from bayesreco.tables.columns import factorize
-from bayesreco.tables.layout import may_be_values
-from bayesreco.tables.options import option
-from bayesreco.tables.series.totals import is_total_mark, is_total_word
+from bayesreco.tables import headers
+from bayesreco.tables.numbers import may_be_values
+from bayesreco.tables.options import HistoryOptions, Undecided, option
+from bayesreco.tables.series.totals import is_total_word
 from bayesreco.tables.table import Table
 
 
@@ -49,44 +47,32 @@ def _find_value(table: Table) -> Hashable:
     for found in (table.values, numeric, customary):
         if len(found) == 1:
             return found[0]
-    raise InputError(
-        f"The values could be in {first_few(numeric or table.values, 12)}. "
-        f"Pick with {option('value')}."
+    likely = headers.likely_values(numeric or table.values)
+    raise Undecided(
+        f"The values could be in {first_few(numeric or table.values, 12)}. Pick one, as with "
+        f"{option('value', likely)}.",
+        value=likely,
     )
 
 
-def drop_rows(table: Table, notes: list[str]) -> Table:
-    """Drop a closing row of totals, and totals that a sum would count again."""
-    frame, drop = table.frame, np.zeros(len(table.frame), dtype=bool)
-    if table.options.repeats == "sum":
-        for column in table.unused:
-            drop |= _summed_totals(frame, column, table.options.total_label)
-    if _ends_with_totals(table):
-        drop[-1] = True
-        notes.append(f"Row {frame.index[-1]} holds totals over time and was left out.")
-    if drop.all():
-        raise InputError("No rows are left once totals and ignored series are set aside.")
-    return table.where(~drop)
-
-
-def _summed_totals(frame: pd.DataFrame, column: Hashable, marks: Sequence[str]) -> Bools:
-    """Find the totals over a key that the formula leaves out, and is thus summed over."""
-    if frame[column].dtype.kind in "iufbM":
-        return np.zeros(len(frame), dtype=bool)
-    codes, labels = factorize(frame[column])
-    marked = np.array([*(is_total_mark(label, marks) for label in labels), False])
-    if not marked.any() and len(labels) > 1:
-        for word in filter(is_total_word, labels):
-            warn(
-                f"Rows whose {column!r} is {word!r} were added to the others. If they are totals, "
-                f"set {option('total_label', word)}."
-            )
-    return marked[codes] & (marked.sum() < len(labels))
-
-
-def _ends_with_totals(table: Table) -> bool:
+def without_closing_totals(table: Table, notes: list[str]) -> Table:
+    """Drop a last row that holds totals over time."""
     frame = table.frame
     if table.time is None or len(frame) < 2:
-        return False
+        return table
     time = text_of(table.time.iloc[-1])
-    return is_total_word(time) or (not time and any(map(is_total_word, frame.iloc[-1])))
+    if not is_total_word(time) and (time or not any(map(is_total_word, frame.iloc[-1]))):
+        return table
+    notes.append(f"Row {frame.index[-1]} holds totals over time and was left out.")
+    return table.where(np.arange(len(frame)) < len(frame) - 1)
+
+
+def without_headings(table: Table, options: HistoryOptions, notes: list[str]) -> Table:
+    """Drop the rows with nothing at all under the periods, which head the sections of a table."""
+    if table.shape != "across" or (options.late_starts == "zero" and not table.is_split):
+        return table
+    filled = table.frame[table.values].notna().any(axis=1).to_numpy()
+    if filled.all() or not filled.any():
+        return table
+    notes.append(f"Rows without values were left out: {first_few(table.frame.index[~filled])}.")
+    return table.where(filled)

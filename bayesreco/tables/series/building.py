@@ -10,10 +10,15 @@ from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure.formula import Formula, parse
 from bayesreco.structure.keys import distinct
-from bayesreco.tables.columns import combine, natural_order
+from bayesreco.tables.columns import natural_order
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.options import SeriesOptions, option
-from bayesreco.tables.series.matching import TableSeries, find_keys, without_total_marks
+from bayesreco.tables.options import SeriesOptions, Undecided, option
+from bayesreco.tables.series.matching import (
+    TableSeries,
+    find_keys,
+    stands_above_others,
+    without_total_marks,
+)
 from bayesreco.tables.series.split import check_order
 
 
@@ -35,7 +40,7 @@ def by_formula(
     if options.split is not None:
         check_order(series.labels, options.split, formula)
     codes, labels, marked = without_total_marks(series.labels, options.total_label)
-    is_total = _stands_above_others(codes)
+    is_total = stands_above_others(codes)
     allowed = marked | (
         options.split is not None or "" in options.total_label or series.rows is None
     )
@@ -58,18 +63,6 @@ def by_formula(
     if outside := [series.names[at] for at in np.flatnonzero(positions < 0)]:
         notes.append(f"Totals that the formula does not have were left out: {first_few(outside)}.")
     return hierarchy, positions
-
-
-def _stands_above_others(codes: list[Ints]) -> Bools:
-    """Find the series with empty keys that others, with the same filled keys, divide further."""
-    filled = np.array(codes) >= 0
-    above = np.zeros(filled.shape[1], dtype=bool)
-    for pattern in np.unique(filled[:, ~filled.all(axis=0)], axis=1).T:
-        same = (filled == pattern[:, None]).all(axis=0)
-        finer = filled[pattern].all(axis=0) & ~same
-        groups, _ = combine([part * kept for part, kept in zip(codes, pattern, strict=True)])
-        above[same] = np.isin(groups[same], groups[finer])
-    return above
 
 
 def _wrongly_empty(
@@ -103,7 +96,8 @@ def _empty_key(
             f"{cause} That marks a total, but no row holds a part of it. Add its parts, or check "
             "the spelling of its other keys."
         )
-    return InputError(
+    return Undecided(
         f"{cause} A key may be empty only at the end of a nested path, for a branch with no "
-        f"children. Fill it in or, if these rows are totals, set {option('total_label', '')}."
+        f"children. Fill it in or, if these rows are totals, set {option('total_label', '')}.",
+        total_label=[""],
     )

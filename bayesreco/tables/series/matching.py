@@ -11,7 +11,7 @@ import pandas as pd
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.labels import Matcher, text_of
 from bayesreco.structure import Structure
-from bayesreco.tables.columns import KeyColumns, natural_order
+from bayesreco.tables.columns import KeyColumns, combine, natural_order
 from bayesreco.tables.series.totals import is_total_mark
 
 
@@ -42,6 +42,18 @@ def without_total_marks(
         emptied.append(np.where(is_empty[which], np.array(None), column))
         marked |= is_mark[which]
     return codes, emptied, marked
+
+
+def stands_above_others(codes: list[Ints]) -> Bools:
+    """Find the series with empty keys that others, with the same filled keys, divide further."""
+    filled = np.array(codes) >= 0
+    above = np.zeros(filled.shape[1], dtype=bool)
+    for pattern in np.unique(filled[:, ~filled.all(axis=0)], axis=1).T:
+        same = (filled == pattern[:, None]).all(axis=0)
+        finer = filled[pattern].all(axis=0) & ~same
+        groups, _ = combine([part * kept for part, kept in zip(codes, pattern, strict=True)])
+        above[same] = np.isin(groups[same], groups[finer])
+    return above
 
 
 def find_keys(labels: KeyColumns, hierarchy: Structure) -> Ints:

@@ -38,6 +38,14 @@ def split_names(names: Sequence[str], split: str, keys: Sequence[str]) -> KeyCol
     return [objects([row[i] if i < len(row) else None for row in rows]) for i in places]
 
 
+def keys_in(split: str, names: Sequence[str]) -> list[str]:
+    """Return the keys that `split` names, or else one for each part that it cuts."""
+    is_widths = _WIDTHS.fullmatch(split)
+    named = re.findall(r"([^,:=]+)[:=]", split) if is_widths else _FIELD.findall(split)
+    parts = split.count(",") if is_widths else max(name.count(split) for name in names)
+    return [key.strip() for key in named] or [f"key{at + 1}" for at in range(parts + 1)]
+
+
 def check_order(labels: KeyColumns, split: str, formula: str) -> None:
     """Refuse parts that went to the keys by position, if they look like those of other keys.
 

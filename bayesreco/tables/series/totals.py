@@ -5,20 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints, batches
-from bayesreco.core.errors import InputError, warn
 from bayesreco.core.labels import fold
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.structure import Structure
-from bayesreco.tables.options import option
+from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.timeline import Timeline
 
+TOTAL_MARK = "__total"
 _TOTAL_WORDS = {"total", "totals", "all", "grand total", "subtotal", "sum", "overall", "gesamt"}
 # Totals are often added up or stored in single precision.
-_RELATIVE_ERROR = 1e-6
+SINGLE_PRECISION = 1e-6
+_WHOLE = 1e-7  # how near to a whole number of units a rounded value comes
 
 
 def is_total_mark(label: object, marks: Sequence[str]) -> bool:
     """Tell whether a key value is sktime's or fable's mark of a total, or the user's."""
-    return label in ("__total", "<aggregated>") or fold(label) in map(fold, filter(None, marks))
+    return label in (TOTAL_MARK, "<aggregated>") or fold(label) in map(fold, filter(None, marks))
 
 
 def is_total_word(label: object) -> bool:
@@ -31,21 +33,26 @@ def compare_totals(
 ) -> str:
     """Apply the rule to the `published` series, at positions `at` of `values`. Return a note."""
     gaps = np.nan_to_num(np.abs(published - values[:, at]), posinf=np.inf)
-    if rule == "check" or np.isinf(gaps).any():
+    is_plain = (
+        gaps <= SINGLE_PRECISION * np.abs(np.nan_to_num(published, posinf=0, neginf=0))
+    ).all()
+    if not is_plain and (rule in ("check", "none") or np.isinf(gaps).any()):
         excess = gaps - _tolerance(values[:, h.bottom], published, at, h)
         period, series = np.unravel_index(excess.argmax(), excess.shape)
         if excess[period, series] > 0:
-            raise InputError(
+            raise Undecided(
                 f"The table has {published[period, series]:.10g} for {h.names[at[series]]!r} at "
                 f"{timeline[period]}, but its parts add up to {values[period, at[series]]:.10g}, "
-                f"which rounding does not explain. Check the hierarchy for a missing part, or set "
-                f"{option('totals', 'rebuild')} or {option('totals', 'keep')}."
+                f"which rounding does not explain. Check the hierarchy for a missing part. "
+                f"{option('totals', 'rebuild')} sets the table's totals aside and adds up the "
+                f"parts; {option('totals', 'keep')} forecasts the totals as published.",
+                totals="rebuild",
             )
     if rule == "keep":
         values[:, at] = np.where(np.isnan(published), values[:, at], published)
     action = "kept as published" if rule == "keep" else "rebuilt from the bottom series"
     worst = h.names[at[gaps.max(axis=0).argmax()]]
-    if gaps.max() <= 1e-12 * np.abs(np.nan_to_num(published)).max():
+    if gaps.max() <= ROUNDING * np.abs(np.nan_to_num(published)).max():
         return f"The totals in the table agree with their parts, and were {action}."
     return (
         f"The totals in the table differ from their parts by up to {gaps.max():.3g} "
@@ -56,11 +63,11 @@ def compare_totals(
 def _tolerance(bottom: Floats, published: Floats, at: Ints, h: Structure) -> Floats:
     """Allow half a unit of the last digit for the total, and for each of its parts."""
     weights = abs(h.summing_matrix()[at])
-    rounding = (weights @ _last_digit(bottom) + _last_digit(published)) / 2
-    return rounding + _RELATIVE_ERROR * (weights @ np.abs(np.nan_to_num(bottom)).T).T
+    rounding = (weights @ last_digit(bottom) + last_digit(published)) / 2
+    return rounding + SINGLE_PRECISION * (weights @ np.abs(np.nan_to_num(bottom)).T).T
 
 
-def _last_digit(values: Floats) -> Floats:
+def last_digit(values: Floats) -> Floats:
     """Find the power of ten that each column was rounded to, or zero."""
     units = np.zeros(values.shape[1])
     for part in batches(values.shape[1], len(values)):
@@ -69,22 +76,6 @@ def _last_digit(values: Floats) -> Floats:
         varied = np.count_nonzero(np.diff(columns, axis=0), axis=0) >= 5
         for unit in 10.0 ** np.arange(-6, 7):
             steps = columns / unit
-            fits = (np.abs(steps - np.round(steps)) < 1e-7).all(axis=0) & columns.any(axis=0)
+            fits = (np.abs(steps - np.round(steps)) < _WHOLE).all(axis=0) & columns.any(axis=0)
             units[part][fits & (varied | (unit <= 1))] = unit
     return units
-
-
-def warn_of_unmarked_totals(bottom: Floats, h: Structure) -> None:
-    """Warn where the series with a key such as "Total" equal the sum of all the others."""
-    for key, column in h.keys.items():
-        labels = column[h.bottom]
-        distinct = set(labels)
-        for word in filter(is_total_word, distinct if len(distinct) > 2 else ()):
-            inside = labels == word
-            own, rest = (np.nansum(bottom[:, mask], axis=1) for mask in (inside, ~inside))
-            if own.any() and np.abs(own - rest).sum() <= 0.01 * np.abs(own).sum():
-                warn(
-                    f"The series whose {key!r} is {word!r} equal the sum of the others, so the "
-                    f"totals count everything twice. If they are totals, set "
-                    f"{option('total_label', word)}."
-                )

@@ -1,0 +1,145 @@
+"""Mark the totals that a history publishes among their parts, and doubt what looks like one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.errors import first_few
+from bayesreco.core.labels import text_of
+from bayesreco.structure import Structure
+from bayesreco.structure.formula import Formula
+from bayesreco.tables.columns import KeyColumns, combine
+from bayesreco.tables.decisions import Doubt
+from bayesreco.tables.options import HistoryOptions, option
+from bayesreco.tables.series.matching import TableSeries, stands_above_others, without_total_marks
+from bayesreco.tables.series.sums import Verdict, names_a_group, partial_sums, sums_of_the_rest
+from bayesreco.tables.series.totals import TOTAL_MARK
+
+
+def mark_totals(
+    series: TableSeries,
+    values: Floats,
+    formula: Formula,
+    options: HistoryOptions,
+    notes: list[str],
+    doubts: list[Doubt],
+) -> tuple[TableSeries, Bools]:
+    """Return the series with a mark in each key that they are a total over, and which to keep.
+
+    Each key is tried at the finest level that it divides, from the bottom up.
+    """
+    codes = without_total_marks(series.labels, options.total_label)[0]
+    labels, kept = [column.copy() for column in series.labels], np.ones(values.shape[1], dtype=bool)
+    totals: dict[int, list[object]] = {}
+    for key, level in _finest_levels(formula):
+        below = [k for k in range(len(codes)) if k not in level]
+        group = combine([np.zeros(len(kept), dtype=int), *(codes[k] for k in level if k != key)])[0]
+        usable = kept & (codes[key] >= 0)
+        if below:
+            usable &= ~stands_above_others([group, codes[key], *(codes[k] for k in below)])
+        if usable.sum() < 2:
+            continue
+        node = np.full(len(kept), -1)
+        node[usable], first = combine([group[usable], codes[key][usable]])
+        first = np.flatnonzero(usable)[first]
+        label, names = pd.factorize(labels[key][first])
+        named = np.array(list(map(names_a_group, names)))
+        verdict = sums_of_the_rest(values, node, group[first], label, named)
+        where = f"the key {formula.keys[key]!r}"
+        if len(verdict.exact):
+            totals[key] = list(pd.unique(labels[key][first[verdict.exact]]))
+            notes.append(found_note(totals[key], where))
+            is_total = np.isin(node, verdict.exact)
+            # A total that is divided further holds sums that the formula does not have.
+            kept &= ~(is_total & (np.bincount(node + 1)[node + 1] > 1))
+            for k in (key, *below):
+                labels[k][is_total], codes[k][is_total] = TOTAL_MARK, -1
+            node[is_total] = -1
+        if len(verdict.near):
+            doubts.append(near_doubt(labels[key][first[verdict.near]], verdict, where))
+        else:
+            doubts += _partial_doubts(values, node, group, labels[key], where)
+    _mark_everywhere(labels, totals, marked=np.any([c < 0 for c in codes], axis=0))
+    return replace(series, labels=labels), kept
+
+
+def totals_among_parts(hierarchy: Structure, values: Floats, positions: Ints) -> list[Doubt]:
+    """Doubt a given hierarchy that has, for some key, a total among its bottom series."""
+    columns, doubts = np.flatnonzero(np.isin(positions, hierarchy.bottom)), []
+    for key, labels in hierarchy.keys.items():
+        node = np.full(len(positions), -1)
+        node[columns], names = pd.factorize(labels[positions[columns]])
+        each, named = np.arange(len(names)), np.array(list(map(names_a_group, names)))
+        if len(found := names[sums_of_the_rest(values, node, 0 * each, each, named).exact]):
+            doubts.append(
+                Doubt(
+                    f"In the key {key!r}, {first_few(found)} equals the sum of the others, so the "
+                    "totals count everything twice. If it is their total, give the formula as the "
+                    "hierarchy, or build it without that series."
+                )
+            )
+    return doubts
+
+
+def _finest_levels(formula: Formula) -> list[tuple[int, list[int]]]:
+    """Pair each key with the finest level that is still a level without it, the finest first."""
+    levels, pairs = set(map(frozenset, formula.levels)), []
+    for at, key in enumerate(formula.keys):
+        divided = [level for level in levels if key in level and level - {key} in levels]
+        if level := max(divided, key=len, default=None):
+            pairs.append((at, sorted(map(formula.keys.index, level))))
+    return sorted(pairs, key=lambda pair: -len(pair[1]))
+
+
+def _mark_everywhere(labels: KeyColumns, totals: dict[int, list[object]], marked: Bools) -> None:
+    """A total over one key may bear another's label of totals, where no part is left with it."""
+    for key, names in totals.items():
+        spent = set(names).difference(labels[key][~marked])
+        labels[key][pd.Index(labels[key]).isin(spent)] = TOTAL_MARK
+
+
+def found_note(names: list[object], where: str) -> str:
+    """Say which labels were taken for totals."""
+    return (
+        f"In {where}, {first_few(names)} equals the sum of the others, and was taken for their "
+        f"total. If it is a part like them, set {option('totals', 'none')}."
+    )
+
+
+def near_doubt(labels: KeyColumns, verdict: Verdict, where: str) -> Doubt:
+    """Advise taking for totals the labels that are nearly the sum of the others."""
+    names = list(dict.fromkeys(map(text_of, labels)))
+    return Doubt(
+        f"In {where}, {first_few(names)} is within {100 * verdict.distance.max():.2g}% of the sum "
+        "of the others. If it is their total, it is counted twice: "
+        f"{option('total_label', names[:3])} with {option('totals', 'rebuild')} sets it aside and "
+        "adds up the others instead.",
+        total_label=names,
+        totals="rebuild",
+    )
+
+
+def _partial_doubts(
+    values: Floats, node: Ints, group: Ints, labels: KeyColumns, where: str
+) -> list[Doubt]:
+    """Search the group with the most series, as the others are likely to repeat its labels."""
+    inside = np.flatnonzero((node >= 0) & (group == np.bincount(group[node >= 0]).argmax()))
+    _, first, own = np.unique(node[inside], return_index=True, return_inverse=True)
+    to_nodes = sparse.csr_array((np.ones(len(inside)), (own, np.arange(len(inside)))))
+    names = np.array(labels)[inside[first]]
+    sums = (to_nodes @ values[:, inside].T).T
+    found = partial_sums(sums, np.array(list(map(names_a_group, names))))
+    if not len(found):
+        return []
+    names = list(map(text_of, names[found]))
+    return [
+        Doubt(
+            f"In {where}, {first_few(names, 8)} seem to be sums of other series, which the totals "
+            f"then count more than once. {option('ignore')} leaves them out; or give the hierarchy "
+            "as a file of parents and children.",
+            ignore=names,
+        )
+    ]
