@@ -273,7 +273,7 @@ def test_published_totals():
 
 def test_suspicious_keys_draw_a_warning():
     doubled = long({("A", "x"): [1, 2, 3], ("B", "x"): [2, 2, 2], ("Total", "x"): [3, 4, 5]})
-    doubled.iloc[-1, -1] = 9
+    doubled.iloc[-1, -1] = 19
     with pytest.warns(ReconciliationWarning, match="added to the others"):
         load_history(doubled, "city", repeats="sum")
     with pytest.warns(ReconciliationWarning, match="'A', 'a' in the key 'state'"):

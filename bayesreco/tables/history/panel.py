@@ -54,6 +54,7 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     shape = (len(timeline), len(series.labels[0]))
     check_size("The history", shape, f"Check its first and last times: {timeline!r}.")
     when = when[None, :] if table.time is None else when[:, None]
+    is_blank = np.asarray(np.isnan(numbers).all(axis=0 if table.time is None else 1))
     cells = np.broadcast_to(when * shape[1] + which, numbers.shape)
     if options.repeats == "sum":
         note_copies(table, cells, numbers, notes)
@@ -65,7 +66,6 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
         raise repeats_error(table, timeline, cells.ravel(), numbers)
     if options.timezone is not None and options.gaps == "error":
         about += fill_repeated_hours(placed[0], timeline)
-    is_blank = np.asarray(np.isnan(numbers).all(axis=0 if table.time is None else 1))
     kept, left_out = dated.complete(~is_blank)
     timeline = replace(timeline[kept], notes=timeline.notes + about + left_out)
     return Panel(series, placed[0][kept], timeline)

@@ -126,7 +126,10 @@ def _totals(
 
 def note_copies(table: Table, cells: Ints, numbers: Floats, notes: list[str]) -> None:
     """Say so, if all that `repeats="sum"` added up were copies of rows."""
-    if np.bincount(cells.ravel()).max() > 1 and not conflicting(cells, numbers).any():
+    if (
+        np.count_nonzero(np.bincount(cells.ravel()) > 1) > 1
+        and not conflicting(cells, numbers).any()
+    ):
         rows = cells.reshape(len(table.frame), -1)[:, 0]
         alike = combine([rows, *(factorize(table.frame[c])[0] for c in table.unused)])
         if len(alike[1]) == len(np.unique(rows)) and not _is_grouped(table, cells):
