@@ -58,7 +58,7 @@ def test_the_end_includes_its_whole_day_and_what_lies_outside_is_not_read():
     assert len(total(hours, "k", start="2024-01-02", end="2024-01-02")) == 24
     spoilt = pd.concat([LONG[:1].assign(y="x"), LONG.astype({"y": str})])
     assert_array_equal(total(spoilt, "mode", start="2022-02"), BOTH[1:])
-    with pytest.raises(br.InputError, match="leaves nothing.*2022-01 to 2023-12"):
+    with pytest.raises(br.InputError, match=r"leaves nothing.*2022-01 to 2023-12"):
         load_history(LONG, "mode", start="2024")
 
 

@@ -85,7 +85,7 @@ def test_it_can_be_turned_off_and_a_given_hierarchy_is_only_doubted():
 def test_a_total_with_unlisted_parts_draws_a_warning():
     values = parts(4)
     series = dict(zip("abc", values.T, strict=False))
-    series["Oz"] = values[:, :3].sum(axis=1) + np.round(values[:, 3] / 30)
+    series["Oz"] = values[:, :3].sum(axis=1) + np.round(values[:, 3] / 8)
     with pytest.warns(br.ReconciliationWarning, match="'Oz' is within.*--total-label Oz"):
         load_history(long(series, "k"), "k")
 

@@ -61,7 +61,7 @@ def mark_totals(
         if len(verdict.near):
             doubts.append(near_doubt(labels[key][first[verdict.near]], verdict, where))
         else:
-            doubts += _partial_doubts(values, node, group, labels[key], where)
+            doubts += _partial_doubts(values, node, group, labels[key], named[label], where)
     _mark_everywhere(labels, totals, marked=np.any([c < 0 for c in codes], axis=0))
     return replace(series, labels=labels), kept
 
@@ -123,15 +123,15 @@ def near_doubt(labels: KeyColumns, verdict: Verdict, where: str) -> Doubt:
 
 
 def _partial_doubts(
-    values: Floats, node: Ints, group: Ints, labels: KeyColumns, where: str
+    values: Floats, node: Ints, group: Ints, labels: KeyColumns, named: Bools, where: str
 ) -> list[Doubt]:
     """Search the group with the most series, as the others are likely to repeat its labels."""
     inside = np.flatnonzero((node >= 0) & (group == np.bincount(group[node >= 0]).argmax()))
-    _, first, own = np.unique(node[inside], return_index=True, return_inverse=True)
+    nodes, first, own = np.unique(node[inside], return_index=True, return_inverse=True)
     to_nodes = sparse.csr_array((np.ones(len(inside)), (own, np.arange(len(inside)))))
     names = np.array(labels)[inside[first]]
     sums = (to_nodes @ values[:, inside].T).T
-    found = partial_sums(sums, np.array(list(map(names_a_group, names))))
+    found = partial_sums(sums, named[nodes])
     if not len(found):
         return []
     names = list(map(text_of, names[found]))

@@ -3,7 +3,10 @@
 Positions say where each series of the table is in the hierarchy; -1 is nowhere.
 """
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bayesreco.core.arrays import Bools, Ints
@@ -48,7 +51,7 @@ def by_formula(
         key = parsed.keys[[column[wrong[0]] for column in codes].index(-1)]
         raise _empty_key(series, wrong, key, marks_totals="" in options.total_label)
     bottom = np.flatnonzero(~is_total)
-    bottom = bottom[np.lexsort([column[bottom] for column in reversed(codes)])]
+    bottom = bottom[np.lexsort([_ranks(column[bottom]) for column in reversed(labels)])]
     keys = {key: column[bottom] for key, column in zip(parsed.keys, labels, strict=True)}
     hierarchy = Hierarchy.from_keys(keys, formula)
     if hierarchy.n_bottom < len(bottom):
@@ -63,6 +66,12 @@ def by_formula(
     if outside := [series.names[at] for at in np.flatnonzero(positions < 0)]:
         notes.append(f"Totals that the formula does not have were left out: {first_few(outside)}.")
     return hierarchy, positions
+
+
+def _ranks(labels: Any) -> Ints:
+    """Rank labels as people sort them, with -1 for None."""
+    which, values = pd.factorize(labels)
+    return np.r_[np.argsort(natural_order(values)), -1][which]
 
 
 def _wrongly_empty(

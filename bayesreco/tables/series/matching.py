@@ -11,7 +11,7 @@ import pandas as pd
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.labels import Matcher, text_of
 from bayesreco.structure import Structure
-from bayesreco.tables.columns import KeyColumns, combine, natural_order
+from bayesreco.tables.columns import KeyColumns, combine
 from bayesreco.tables.series.totals import is_total_mark
 
 
@@ -31,14 +31,13 @@ class TableSeries:
 def without_total_marks(
     labels: KeyColumns, marks: Sequence[str]
 ) -> tuple[list[Ints], KeyColumns, Bools]:
-    """Empty the keys that mark a total. Also rank each key's values, with -1 for empty."""
+    """Empty the keys that mark a total. Also number each key's values, with -1 for empty."""
     codes, emptied, marked = [], [], np.zeros(len(labels[0]), dtype=bool)
     for column in labels:
         which, values = pd.factorize(column)
         is_mark = np.array([*(is_total_mark(value, marks) for value in values), False])
         is_empty = is_mark | [*(not text_of(value).strip() for value in values), True]
-        ranks = np.where(is_empty, -1, np.r_[np.argsort(natural_order(values)), 0]).astype(int)
-        codes.append(ranks[which])
+        codes.append(np.where(is_empty[which], -1, which))
         emptied.append(np.where(is_empty[which], np.array(None), column))
         marked |= is_mark[which]
     return codes, emptied, marked

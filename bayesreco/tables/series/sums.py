@@ -5,6 +5,7 @@ series that the sum follows gives the logarithm of that change over the width of
 """
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -12,7 +13,6 @@ import numpy as np
 from scipy import sparse
 
 from bayesreco.core.arrays import Bools, Floats, Ints
-from bayesreco.core.labels import fold
 from bayesreco.tables.series.totals import SINGLE_PRECISION, last_digit
 
 SURE_BITS, DOUBTFUL_BITS = 8, 3  # beyond those that picking the series takes
@@ -21,6 +21,7 @@ _SAMPLED_PERIODS = 16
 _NEAR, _NEAR_IF_NAMED = 0.03, 0.25
 _IN_STEP = 0.25  # the mismatch changes by less than this share of what the series changes by
 _LARGEST, _MOST_PARTS, _MOST_PERIODS = 12, 400, 200  # what the search for partial sums takes on
+_MOST_LEVELS = 8  # how often the same values may be counted in one column
 _GROUP_WORDS = re.compile(
     r"\b((sub)?totals?|all|sum|overall|(ins)?gesamt|both|combined|aggregate|world|countries"
     r"|european union|euro ?(area|zone)|e[ua][ -]?\d\d|oecd)\b"
@@ -29,7 +30,7 @@ _GROUP_WORDS = re.compile(
 
 def names_a_group(label: object) -> bool:
     """Tell a label such as "All drinks" or "World"."""
-    return bool(_GROUP_WORDS.search(fold(label)))
+    return bool(_GROUP_WORDS.search(str(label).lower().replace("_", " ")))
 
 
 @dataclass(frozen=True)
@@ -129,13 +130,16 @@ def sums_of_the_rest(values: Floats, node: Ints, group: Ints, label: Ints, named
     chances = by_label(np.union1d(tested, found[tells]))
     bits = by_label(found[exact], match.bits[exact])
     choice = np.log2(max(len(np.unique(label[tested])), 1))
-    is_common = 2 * exact.sum() >= groups > 2
+    is_common = (bits >= DOUBTFUL_BITS) & (
+        2 * (exact & (bits >= DOUBTFUL_BITS)).sum() >= groups > 2
+    )
     is_sure = np.where(
         is_named, bits >= 1, match.varies & ((bits >= SURE_BITS + choice) | is_common)
     )
     holds = (by_label(found[exact]) == chances) & is_sure & (chances > 0)
     alone = exact & match.varies & (match.bits >= 2 * SURE_BITS + choice + np.log2(groups))
     accepted = match.is_exact & (others[found] > 0) & (holds | alone)
+    accepted &= np.bincount(group[found], accepted)[group[found]] == 1  # a group has one total
 
     limit = np.where(is_named, _NEAR_IF_NAMED, _NEAR)
     is_like = np.where(match.is_exact, match.bits >= DOUBTFUL_BITS, match.distance <= limit)
@@ -183,34 +187,34 @@ def _are_independent(filled: Floats) -> bool:
 
 
 def _is_a_sum(values: Floats, filled: Floats, at: int, smaller: Bools) -> bool:
-    known = np.flatnonzero(np.isfinite(values[:, at]))[-_MOST_PERIODS:]
-    own, parts = filled[known, at], np.flatnonzero(smaller)
-    rest = filled[known][:, parts]
-    sums, guesses = rest.sum(axis=0), []
-    running = np.r_[0, np.cumsum(sums)]
-    ends = np.searchsorted(running, running + own.sum() - np.abs(sums).min() / 2).clip(
-        max=len(parts)
-    )
-    start = int(np.abs(running[ends] - running - own.sum()).argmin())
-    guesses.append(np.arange(start, ends[start]))
-    if 2 <= (times := round(running[-1] / (own.sum() or np.inf))) <= len(parts) / 2:
-        whole = sparse.csr_array(smaller[None] / 1.0)
-        if _holds(Match.of(times * values[:, [at]], values, whole), 0):
-            return True
-    if len(parts) <= _MOST_PARTS:
-        from scipy.optimize import nnls
-
-        with suppress(RuntimeError):  # it gave up, so there is no clear answer
-            guesses.append(np.flatnonzero(nnls(rest, own)[0] > 0.5))
-    for guess in guesses:
-        chosen = _members(np.zeros(len(guess), dtype=int), parts[guess], (1, len(smaller)))
-        picking = len(guess) * np.log2(len(parts))
-        if len(guess) > 1 and _holds(
-            Match.of(values[:, [at]], values, chosen), min(picking, len(parts))
-        ):
-            return True
+    parts = np.flatnonzero(smaller)
+    known = np.flatnonzero(np.isfinite(values[:, at]))
+    known = known[-(_MOST_PERIODS if len(parts) <= _MOST_PARTS else _SAMPLED_PERIODS) :]
+    own, rest = filled[known, at], filled[known].take(parts, axis=1)
+    for guess, times, choice in _guesses(own, rest):
+        gaps = np.abs(times * own - rest.take(guess, axis=1).sum(axis=1))
+        if len(guess) > times and np.median(gaps - _NEAR * times * np.abs(own)) <= 0:
+            chosen = _members(0 * guess, parts[guess], (1, len(smaller)))
+            match = Match.of(times * values[:, [at]], values, chosen)
+            if (match.is_exact & match.varies & (match.bits >= SURE_BITS + choice)).all():
+                return True
     return False
 
 
-def _holds(match: Match, choice: float) -> bool:
-    return bool((match.is_exact & match.varies & (match.bits >= SURE_BITS + choice)).all())
+def _guesses(own: Floats, rest: Floats) -> Iterator[tuple[Ints, int, float]]:
+    """Yield columns of `rest` that may add up to so many times `own`, and the bits of that pick."""
+    sums, count = rest.sum(axis=0), rest.shape[1]
+    if count < 2 or not own.sum():
+        return
+    running = np.r_[0, np.cumsum(sums)]
+    ends = np.searchsorted(running, running + own.sum() - np.abs(sums).min() / 2).clip(max=count)
+    start = int(np.abs(running[ends] - running - own.sum()).argmin())
+    yield np.arange(start, ends[start]), 1, np.log2(count**2)
+    if 2 <= (times := round(running[-1] / own.sum())) <= _MOST_LEVELS:
+        yield np.arange(count), times, 0
+    if count <= _MOST_PARTS:
+        from scipy.optimize import nnls
+
+        with suppress(RuntimeError):  # it gave up, so there is no clear answer
+            guess = np.flatnonzero(nnls(rest, own)[0] > 0.5)
+            yield guess, 1, min(len(guess) * np.log2(count), count)

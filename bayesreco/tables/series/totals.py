@@ -20,7 +20,7 @@ _WHOLE = 1e-7  # how near to a whole number of units a rounded value comes
 
 def is_total_mark(label: object, marks: Sequence[str]) -> bool:
     """Tell whether a key value is sktime's or fable's mark of a total, or the user's."""
-    return label in (TOTAL_MARK, "<aggregated>") or fold(label) in map(fold, filter(None, marks))
+    return label in (TOTAL_MARK, "<aggregated>") or any(m and fold(m) == fold(label) for m in marks)
 
 
 def is_total_word(label: object) -> bool:
