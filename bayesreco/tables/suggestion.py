@@ -21,7 +21,7 @@ from bayesreco.tables.series.split import keys_in, split_names
 from bayesreco.tables.table import Table
 
 ACROSS = "part"  # the key whose values are the names of columns
-Codes = Mapping[Hashable, Ints]
+Codes = Mapping[Any, Ints]
 
 _SEPARATORS = (" : ", " - ", " | ", "|", "/", "_", ":", "-", ".")
 _IDENTIFIER = re.compile(r"\b(id|code|no|nbr|sku|store|shop|item|dept|product|site|region)\b")

@@ -66,6 +66,16 @@ def test_the_margins_of_a_crossed_table_are_found(margins, whole):
         assert_allclose(total(frame, "state", repeats="sum"), series[country, both])
 
 
+@pytest.mark.parametrize("formula", ["state / city", "state * city"])
+@pytest.mark.parametrize("rows", [("N Total", "S Total", "Grand Total"), ("N", "S", None)])
+def test_the_subtotal_rows_of_a_pivot_table_are_found(formula, rows):
+    a, b, c, d = parts(4).T
+    keys = [("N", "a"), ("N", "b"), ("S", "a"), ("S", "b"), *((row, None) for row in rows)]
+    frame = pd.DataFrame([a, b, c, d, a + b, c + d, a + b + c + d], columns=MONTHS)
+    frame[["state", "city"]] = keys
+    assert_allclose(total(frame, formula), a + b + c + d)
+
+
 def test_a_total_holds_across_a_late_start_and_beside_a_negative_part():
     a, b, c = parts(3).T
     c[:8] = np.nan

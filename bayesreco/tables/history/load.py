@@ -105,7 +105,7 @@ def _without_empty_series(panel: Panel, notes: list[str]) -> Panel:
     if (empty := np.isnan(panel.values).all(axis=0)).any():
         names = [panel.series.names[at] for at in np.flatnonzero(empty)]
         notes.append(f"Series without any value were left out: {first_few(names)}.")
-    return panel.with_series(~empty)
+    return panel.with_series(np.asarray(~empty))
 
 
 def _without_blank_ends(panel: Panel, notes: list[str]) -> Panel:

@@ -1,9 +1,13 @@
 """Mark the totals that a history publishes among their parts, and doubt what looks like one."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from bayesreco.core.arrays import Bools, Floats, Ints
@@ -16,7 +20,10 @@ from bayesreco.tables.decisions import Doubt
 from bayesreco.tables.options import HistoryOptions, option
 from bayesreco.tables.series.matching import TableSeries, stands_above_others, without_total_marks
 from bayesreco.tables.series.sums import Verdict, names_a_group, partial_sums, sums_of_the_rest
-from bayesreco.tables.series.totals import TOTAL_MARK
+from bayesreco.tables.series.totals import TOTAL_MARK, is_total_word
+
+_EMPTY = "(empty)"
+_SUBTOTAL = re.compile(r"(?i)(?:sub)?total:? (.+)|(.+?) (?:(?:sub)?total|sum|gesamt|ergebnis)")
 
 
 def mark_totals(
@@ -31,8 +38,13 @@ def mark_totals(
 
     Each key is tried at the finest level that it divides, from the bottom up.
     """
-    codes = without_total_marks(series.labels, options.total_label)[0]
-    labels, kept = [column.copy() for column in series.labels], np.ones(values.shape[1], dtype=bool)
+    labels, kept = _with_subtotals(series.labels), np.ones(values.shape[1], dtype=bool)
+    if series.rows is not None and options.split is None and "" not in options.total_label:
+        # Here an empty key is no mark yet, so it has to prove itself like any label.
+        spelt = [np.where(pd.isna(column), _EMPTY, column) for column in labels]
+    else:
+        spelt = labels
+    codes = without_total_marks(spelt, options.total_label)[0]
     totals: dict[int, list[object]] = {}
     for key, level in _finest_levels(formula):
         below = [k for k in range(len(codes)) if k not in level]
@@ -45,12 +57,12 @@ def mark_totals(
         node = np.full(len(kept), -1)
         node[usable], first = combine([group[usable], codes[key][usable]])
         first = np.flatnonzero(usable)[first]
-        label, names = pd.factorize(labels[key][first])
+        label, names = pd.factorize(spelt[key][first])
         named = np.array(list(map(names_a_group, names)))
         verdict = sums_of_the_rest(values, node, group[first], label, named)
         where = f"the key {formula.keys[key]!r}"
         if len(verdict.exact):
-            totals[key] = list(pd.unique(labels[key][first[verdict.exact]]))
+            totals[key] = list(names[pd.unique(label[verdict.exact])])
             notes.append(found_note(totals[key], where))
             is_total = np.isin(node, verdict.exact)
             # A total that is divided further holds sums that the formula does not have.
@@ -59,11 +71,27 @@ def mark_totals(
                 labels[k][is_total], codes[k][is_total] = TOTAL_MARK, -1
             node[is_total] = -1
         if len(verdict.near):
-            doubts.append(near_doubt(labels[key][first[verdict.near]], verdict, where))
+            doubts.append(near_doubt(names[label[verdict.near]], verdict, where))
         else:
-            doubts += _partial_doubts(values, node, group, labels[key], named[label], where)
+            doubts += _partial_doubts(values, node, group, spelt[key], named[label], where)
     _mark_everywhere(labels, totals, marked=np.any([c < 0 for c in codes], axis=0))
     return replace(series, labels=labels), kept
+
+
+def _with_subtotals(labels: KeyColumns) -> KeyColumns:
+    """Mark a pivot table's rows `North Total` and `Grand Total`, whose further keys are empty."""
+    labels, empty = [column.copy() for column in labels], pd.isna(np.array(labels))
+    known = [set(column) for column in labels]
+    for at in np.flatnonzero(empty[-1] & ~empty.all(axis=0)):
+        key = int(np.flatnonzero(~empty[:, at])[-1])
+        label = labels[key][at]
+        if named := _SUBTOTAL.fullmatch(text_of(label)):
+            label = named[1] or named[2]
+        if is_total_word(labels[key][at]) or (named and label in known[key]):
+            labels[key][at] = TOTAL_MARK if is_total_word(labels[key][at]) else label
+            for column in labels[key + 1 :]:
+                column[at] = TOTAL_MARK
+    return labels
 
 
 def totals_among_parts(hierarchy: Structure, values: Floats, positions: Ints) -> list[Doubt]:
@@ -109,7 +137,7 @@ def found_note(names: list[object], where: str) -> str:
     )
 
 
-def near_doubt(labels: KeyColumns, verdict: Verdict, where: str) -> Doubt:
+def near_doubt(labels: Iterable[object], verdict: Verdict, where: str) -> Doubt:
     """Advise taking for totals the labels that are nearly the sum of the others."""
     names = list(dict.fromkeys(map(text_of, labels)))
     return Doubt(
@@ -123,18 +151,17 @@ def near_doubt(labels: KeyColumns, verdict: Verdict, where: str) -> Doubt:
 
 
 def _partial_doubts(
-    values: Floats, node: Ints, group: Ints, labels: KeyColumns, named: Bools, where: str
+    values: Floats, node: Ints, group: Ints, labels: NDArray[Any], named: Bools, where: str
 ) -> list[Doubt]:
     """Search the group with the most series, as the others are likely to repeat its labels."""
     inside = np.flatnonzero((node >= 0) & (group == np.bincount(group[node >= 0]).argmax()))
     nodes, first, own = np.unique(node[inside], return_index=True, return_inverse=True)
     to_nodes = sparse.csr_array((np.ones(len(inside)), (own, np.arange(len(inside)))))
-    names = np.array(labels)[inside[first]]
     sums = (to_nodes @ values[:, inside].T).T
     found = partial_sums(sums, named[nodes])
     if not len(found):
         return []
-    names = list(map(text_of, names[found]))
+    names = list(map(text_of, labels[inside[first[found]]]))
     return [
         Doubt(
             f"In {where}, {first_few(names, 8)} seem to be sums of other series, which the totals "

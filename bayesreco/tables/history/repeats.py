@@ -97,7 +97,9 @@ def summed_totals(
             places = periods * (len(labels) + 1) + codes[:, None] % (len(labels) + 1)
             shape = (int(when.max()) + 1, len(labels) + 1)
             sums = np.bincount(places.ravel(), np.nan_to_num(numbers).ravel(), np.prod(shape))
-            marked = _totals(sums.reshape(shape)[:, :-1], list(labels), column, notes, doubts)
+            marked = _totals(
+                sums.reshape(shape)[:, :-1].astype(float), list(labels), column, notes, doubts
+            )
         drop |= np.r_[marked, False][codes] & (not marked.all())
     return drop
 

@@ -15,7 +15,7 @@ from bayesreco.structure.formula import Formula, parse
 from bayesreco.structure.keys import distinct
 from bayesreco.tables.columns import natural_order
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.options import SeriesOptions, Undecided, option
+from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.series.matching import (
     TableSeries,
     find_keys,
@@ -105,8 +105,7 @@ def _empty_key(
             f"{cause} That marks a total, but no row holds a part of it. Add its parts, or check "
             "the spelling of its other keys."
         )
-    return Undecided(
+    return InputError(
         f"{cause} A key may be empty only at the end of a nested path, for a branch with no "
         f"children. Fill it in or, if these rows are totals, set {option('total_label', '')}.",
-        total_label=[""],
     )

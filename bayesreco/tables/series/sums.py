@@ -8,8 +8,10 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from bayesreco.core.arrays import Bools, Floats, Ints
@@ -120,7 +122,7 @@ def sums_of_the_rest(values: Floats, node: Ints, group: Ints, label: Ints, named
     parts.eliminate_zeros()
     match = Match.of(own, values, sparse.csr_array(parts))
 
-    def by_label(nodes: Ints, weights: Floats | None = None) -> Floats:
+    def by_label(nodes: Ints, weights: Floats | None = None) -> NDArray[Any]:
         return np.bincount(label[nodes], weights, len(named))[label[found]]
 
     # Two equal series may be twins, so only a name or other groups show one to be a total.
