@@ -13,7 +13,7 @@ from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.reshape import melted
 from bayesreco.tables.series.totals import SINGLE_PRECISION, is_total_word
-from bayesreco.tables.table import Table
+from bayesreco.tables.table import HISTORY, Table
 
 LONG_REPEATS = 0.3  # a wide table repeats a smaller share of its times, if any
 _SAMPLED_ROWS = 200
@@ -31,7 +31,11 @@ def with_key_across(table: Table, key: str) -> Table:
     else:
         repeats = 0 if table.time is None or table.marks else table.time.duplicated().mean()
     is_mistyped = did_you_mean(key, others) or repeats > LONG_REPEATS
-    is_measured = not table.is_wide and 3 * sum(map(headers.is_measure, values)) >= len(values)
+    measures = sum(map(headers.is_measure, values))
+    if table.argument == HISTORY:
+        is_measured = not table.is_wide and 3 * measures >= len(values)
+    else:
+        is_measured = measures > 0
     is_named = table.is_wide or (table.shape == "long" and len(table.ids) == len(table.keys) - 1)
     if is_mistyped or is_measured or not is_named or len(values) < 2 or table.options.value:
         raise no_key_column(table.argument, table.raw, table.keys)

@@ -154,6 +154,8 @@ class _Roles:
             self.value = self.raw.find(value, "value")
         known = set(self.names.names)
         self.named = {column for column in self.free if text_of(column) in known}
+        if len(self.named) == 1 and self._is_prose(*self.named):
+            self.named = set()  # it holds the names, and bears one by chance
 
     def _take(self, columns: Columns) -> Columns:
         taken = set(columns)
@@ -329,6 +331,9 @@ class _Roles:
         counts_up = len(set(cells)) == len(cells) and cells[0] in "01"
         return all(map(str.isdecimal, cells)) and (fold(column) != "index" or counts_up)
 
+    def _may_name(self, column: Hashable) -> bool:
+        return fold(column) in headers.SERIES or not may_be_values(self.frame[column])
+
     def _period_columns(self) -> Columns:
         """Take the columns that are named after periods, and the ids beside them."""
         labels = {column: text_of(column) for column in self._open}
@@ -340,8 +345,13 @@ class _Roles:
         is_counted = not found
         if is_counted and not any(fold(column) in headers.VALUES for column in labels):
             found = [c for c, label in labels.items() if headers.COUNTED_PERIOD.fullmatch(label)]
-        if not found or (len(found) == 1 and (is_counted or len(labels) > 1)):
+        if len(found) < 2 and (is_counted or not all(map(self._may_name, labels.keys() - found))):
             return []
+        counted = [
+            c for c in self._counted_time() if is_numeric(self.frame[c]) and not self._may_name(c)
+        ]
+        if counted and not self.ids and not is_period_label(labels[found[0]]):
+            return []  # series may be called 2019 or h1, and the rows have times of their own
         free = self.free
         self._take(found)
         self._take([column for column in self.free if self._counts_rows(column)])

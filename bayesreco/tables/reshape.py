@@ -17,6 +17,7 @@ from bayesreco.tables.times.spellings import month_number
 
 _YEAR = re.compile(r"(?:1[89]|2[01])\d\d")
 _NAMED_PART = re.compile(r"(?:(q)(?:tr|uarter)?|(w)(?:k|eek)?|(m)(?:onth)?) ?\d\d?")
+_NUMBER = re.compile(r"\d\d?")
 _PARTS = {"q": "quarter", "w": "week", "m": "month"}
 _WHOLE_YEAR = ("year", "annual", "full year", "ytd", "average", "avg", "mean")
 
@@ -72,7 +73,7 @@ def _part(label: object) -> str | None:
 
 def _part_of(labels: Columns, called: str | None) -> str | None:
     """Return the part of a year that all these labels are. Bare numbers need a column's name."""
-    kinds = {called if text_of(label).isdecimal() else _part(label) for label in labels}
+    kinds = {called if _NUMBER.fullmatch(text_of(label)) else _part(label) for label in labels}
     part = kinds.pop() if len(kinds) == 1 and len(labels) > 1 else None
     return part if part in _PARTS.values() and (called or _fill_a_year(labels)) else None
 

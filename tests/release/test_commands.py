@@ -7,7 +7,12 @@ from tests.release.recordings import each_entry
 @each_entry("commands.json")
 def test_a_released_flag_is_kept(name, released):
     current = describe_all()[name]
-    for aspect in ("action", "nargs", "default", "const"):
+    # A flag that took one value may come to take several.
+    assert (released["action"], current["action"]) in {
+        (released["action"],) * 2,
+        ("StoreAction", "AppendAction"),
+    }
+    for aspect in ("nargs", "default", "const"):
         assert current[aspect] == released[aspect], aspect
     assert current["required"] <= released["required"]
     assert set(current["also"]) >= set(released["also"])
