@@ -16,18 +16,26 @@ from bayesreco.tables.times import frequency as fq
 _DENSE = 0.9  # rows fill at least this share of the opening times, if only holidays are missing
 _HOLIDAY = 0.05  # a holiday takes up to this share of a period: one working day of a month
 _SPARSE_ROOM = 1.5  # by chance, a wait rarely exceeds the longest one so far by this factor
+_MOST_SLOTS = 200_000  # so many, next to an end, show enough of the pattern
+_LONGEST = 1.1  # no month, year or day is longer than its rough length by this factor
 _MINUTE = 60
 
 
 def incomplete_ends(stamps: pd.DatetimeIndex, period: fq.Frequency) -> tuple[bool, bool]:
     """Tell whether the times leave part of their first period uncovered, and of their last."""
-    slot = _slot(stamps, period)
-    ticks = np.unique(fq.to_ticks(stamps, slot.unit))
-    reach = int(np.ceil(1.1 * period.days / slot.days)) + 1
-    if slot.unit == "second" and fq.infer(stamps) != slot:
-        ticks = np.unique(fq.period_starts(stamps, slot))
+    own = fq.infer(stamps)
+    slot = _slot(stamps, own, period)
+    ticks = fq.to_ticks(stamps, slot.unit) if slot == own else fq.period_starts(stamps, slot)
+    ticks, span = np.unique(ticks), _MOST_SLOTS * slot.step
+    early, late = ticks[ticks <= ticks[0] + span], ticks[ticks >= ticks[-1] - span]
+    return _lacking(early, slot, period, stamps.tz)[0], _lacking(late, slot, period, stamps.tz)[1]
+
+
+def _lacking(ticks: Ints, slot: fq.Frequency, period: fq.Frequency, zone: Any) -> tuple[bool, bool]:
+    """Tell whether rows are missing from the slots before the first tick, and after the last."""
+    reach = int(np.ceil(_LONGEST * period.days / slot.days))
     at = (ticks - ticks[0]) // slot.step + reach
-    grid = fq.from_ticks(ticks[0] + slot.step * np.arange(-reach, at[-1] + 1), slot.unit, stamps.tz)
+    grid = fq.from_ticks(ticks[0] + slot.step * np.arange(-reach, at[-1] + 1), slot.unit, zone)
     has_rows = np.zeros(len(grid), dtype=bool)
     has_rows[at] = True
     is_open = has_rows | (slot.unit == "month") | ~_closed(grid, has_rows)
@@ -43,9 +51,8 @@ def incomplete_ends(stamps: pd.DatetimeIndex, period: fq.Frequency) -> tuple[boo
     return is_incomplete(at[0], periods[: at[0]]), is_incomplete(at[-1], periods[at[-1] + 1 :])
 
 
-def _slot(stamps: pd.DatetimeIndex, period: fq.Frequency) -> fq.Frequency:
+def _slot(stamps: pd.DatetimeIndex, own: fq.Frequency | None, period: fq.Frequency) -> fq.Frequency:
     """Return the rows' own spacing or, for irregular ones, a spacing to count them in."""
-    own = fq.infer(stamps)
     if own is not None and (own.unit == "month" or (own.unit == "second" and own.step >= _MINUTE)):
         return own
     if period.unit == "second":
