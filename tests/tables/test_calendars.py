@@ -71,6 +71,30 @@ def test_a_year_beside_its_periods(columns, last, future):
     assert following(numbered({2022: last, 2023: last}, columns)) == (last, future)
 
 
+def test_fiscal_columns_beside_another_time_only_describe_it():
+    months = pd.date_range("2021-01", periods=12, freq="MS")
+    fiscal = {"fiscal_year": 2021, "label": "FY21", "fiscal_quarter": np.tile(months.quarter, 2)}
+    for name, times, label in [
+        ("month", months.strftime("%Y%m").astype(int), "2022-01"),
+        ("when", months.astype(str), "2022-01"),
+        ("t", range(12), "12"),
+    ]:
+        assert following(table(times, name=name).assign(**fiscal), 1, value="y")[1] == [label]
+
+
+def test_fiscal_periods_are_not_compared_with_dates():
+    rows = table(["FY23 Q4", "FY24 Q1", "FY24 Q2"])
+    assert load_history(rows, "k", start="FY24").timeline.labels() == ["FY24 Q1", "FY24 Q2"]
+    with pytest.raises(InputError, match="dates of the fiscal year"):
+        load_history(rows, "k", start="2024-01-01")
+
+
+def test_a_thirteenth_period_may_be_a_total():
+    rows = numbered({2022: 13, 2023: 13}, ("year", "period"))
+    assert any("*P13" in note for note in load_history(rows, "k").notes)
+    assert following(rows, 1, ignore="*P13")[0] == 12
+
+
 def test_fiscal_periods_add_up_to_fiscal_years():
     quarters = [f"FY{year} Q{n}" for year in (22, 23, 24) for n in (1, 2, 3, 4)][:-1]
     history = load_history(table(quarters), "k", frequency="yearly", repeats="sum")
@@ -116,6 +140,8 @@ def test_445_forecasts_and_bounds_are_dated_by_the_calendar():
     assert fc.to_frame().time.unique().tolist() == list(dates[36:])
     with pytest.raises(InputError, match="do not nest in months"):
         load_history(history, "k", frequency="quarterly", repeats="sum")
+    with pytest.raises(InputError, match="4 or 5 weeks must all be there"):
+        load_history(table(dates.delete(7)), "k")
 
 
 def test_own_forecasts_are_matched_to_retail_weeks():

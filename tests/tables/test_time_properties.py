@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from bayesreco import InputError
@@ -36,6 +36,7 @@ columns = st.one_of([st.lists(kind, min_size=1, max_size=4) for kind in (*kinds,
 
 
 @many
+@example(["0999-W52", "9999-W53"], None, None)
 @given(columns, st.sampled_from([None, None, *FREQUENCIES]), st.sampled_from([None, True, False]))
 def test_any_text_is_a_time_or_is_refused(texts, frequency, day_first):
     with suppress(InputError):

@@ -98,7 +98,7 @@ def _is_long_in_iso(year: int) -> bool:
 
 def _is_long_in_retail(year: int) -> bool:
     """The National Retail Federation's year ends on the Saturday nearest to 31 January."""
-    latest_end = dt.date(year + 1, 2, 3).weekday()
+    latest_end = calendar.weekday(year + 1, 2, 3)
     return latest_end == calendar.SATURDAY or (
         latest_end == calendar.SUNDAY and calendar.isleap(year)
     )

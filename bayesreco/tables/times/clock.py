@@ -31,7 +31,7 @@ def in_timezone(
     if times.instants is not None or getattr(stamps, "tz", None) is not None:
         stamps = stamps if times.instants is None else times.instants
         placed, notes = stamps.tz_convert(zone)[codes], (f"Times were converted to {zone}.",)
-    elif isinstance(stamps, pd.DatetimeIndex) and _shows_changes(wanted or fq.infer(stamps)):
+    elif _is_local(stamps) and times.grain is None and _shows_changes(wanted or fq.infer(stamps)):
         first, second = zones.instants(stamps, zone), zones.instants(stamps, zone, True)
         if first.hasnans:
             skipped = leaving_out(labels, first.isna()) or list(map(str, labels[first.isna()]))
@@ -52,6 +52,10 @@ def in_timezone(
     return pd.Series(placed, column.index, name=column.name), notes
 
 
+def _is_local(stamps: pd.Index) -> bool:
+    return isinstance(stamps, pd.DatetimeIndex) and stamps.tz is None and zones.can_be_zoned(stamps)
+
+
 def _shows_changes(frequency: fq.Frequency | None) -> bool:
     """Longer periods are evenly spaced on the local clock alone, and so stay on it."""
     return frequency is not None and frequency.unit == "second" and fq.HOUR % frequency.step == 0
@@ -65,7 +69,7 @@ def check_clock_change(
     `codes` says which of the `stamps` each row has. If the options say what to do with repeats or
     gaps, that is done, and a note is returned.
     """
-    if not isinstance(stamps, pd.DatetimeIndex) or stamps.tz is not None or options.timezone:
+    if options.timezone or not _is_local(stamps):
         return ()
     counts = pd.Series(np.bincount(codes, minlength=len(stamps)), stamps).groupby(level=0).sum()
     stamps, rows = counts.index, counts.to_numpy()

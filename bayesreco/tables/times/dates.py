@@ -20,7 +20,7 @@ from bayesreco.tables.headers import PART_OF
 from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.times import frequency as fq
 from bayesreco.tables.times.spellings import Reading, has_day_or_month_first, read_time
-from bayesreco.tables.times.zones import zone_of_offsets
+from bayesreco.tables.times.zones import can_be_zoned, zone_of_offsets
 
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
 _NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?")
@@ -28,7 +28,6 @@ _COUNTED = re.compile(r"([^\d{}]+)(\d{1,9})")
 _FISCAL = re.compile(r"(?:FY ?)?(\d{4})[-/–](?:\d\d)?(\d\d)")
 _NAMES_WEEKS = re.compile(r"week|(?<![a-z])(?:y+|year)?(?:ww|wk)(?![a-z])")
 _NAMES_MONTHS = re.compile(r"month|(?<![a-z])(?:y+|year) ?mm?o?(?![a-z])")
-_ZONED_YEARS = (1678, 2261)  # beyond them pandas cannot apply a zone
 _MOST_LISTED = 4  # more labels to leave out are written as patterns
 
 Locate = Callable[[int], str]  # describes the label at a position, for a message
@@ -283,7 +282,7 @@ def _join(readings: Sequence[Reading]) -> Times:
     utc = (local - pd.TimedeltaIndex(offsets).as_unit("s")).tz_localize("UTC")
     if len(set(local.time)) == 1:
         return Times(local, instants=utc)
-    if not _within(local.year.to_numpy(), *_ZONED_YEARS):
+    if not can_be_zoned(local):
         return Times(local)
     # Across a change of the clocks, only UTC keeps the hours evenly spaced.
     times = Times(utc.tz_convert(dt.timezone(offsets[int(utc.argmax())])), instants=utc)

@@ -10,13 +10,14 @@ import pandas as pd
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.columns import combine, factorize, match_column
-from bayesreco.tables.headers import PART_OF, TIMES
+from bayesreco.tables.containers import spells_dates
+from bayesreco.tables.headers import PART_OF, STEPS, TIMES, is_time_name
 from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.times.spellings import month_number, read_time
 
 _BARE = re.compile(r"(?:([qwmhp])[a-z]* ?)?(\d\d?)", re.IGNORECASE)
-_YEAR = re.compile(r"\d+|fy ?[\d/-]+|\d{4}[-/]\d\d", re.IGNORECASE)
+_YEAR = re.compile(r"\d{1,4}|fy ?[\d/-]+|\d{4}[-/]\d\d", re.IGNORECASE)
 _HOUR = re.compile(r"(?:[01]?\d|2[0-4])(?::\d\d.*)?")
 _FISCAL_YEAR = re.compile(r"fy|(?:fiscal|financial|retail) ?(?:year|yr)")
 _FISCAL_PART = re.compile(r"(?:(?:fiscal|financial|retail) ?)?(quarter|qtr|period|week|wk)")
@@ -49,7 +50,9 @@ def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[H
     """Find the time among the `free` columns by name, type or look. It may not be there."""
     whole = [column for column in free if fold(column) in TIMES]
     parts = _parts(free)
-    if "year" not in parts and (fiscal := _fiscal_parts(frame, free)):
+    # Beside any other time, fiscal periods only describe it.
+    is_counted = spells_dates(frame.index) or any(fold(c) in ("t", *STEPS) for c in free)
+    if "year" not in parts and not is_counted and (fiscal := _fiscal_parts(frame, free)):
         return fiscal
     if len(whole) == 2 and (clocks := [c for c in whole if _is_clock(frame[c])]):
         return sorted(whole, key=clocks.__contains__)
@@ -63,8 +66,9 @@ def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[H
     # Looking at every column of a very wide table would be slow, and the time is at one end.
     ends = dict.fromkeys([*free[:30], *free[-3:]])
     found = whole or [column for column in ends if _looks_like_time(frame[column])]
-    # Beside dates, fiscal periods only describe them.
-    found = [column for column in found if not _is_fiscal(frame[column])] or found
+    others = [column for column in found if not _is_fiscal(frame[column])]
+    if others or (is_counted and not whole):
+        found = others
     if len(found) > 1:
         finest = max(found, key=lambda column: len(factorize(frame[column])[1]))
         raise Undecided(
@@ -73,13 +77,16 @@ def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[H
             time=finest,
         )
     named = (c for c in ends if _CODED.fullmatch(fold(c)) or _FISCAL_YEAR.fullmatch(fold(c)))
-    return found or list(named)[:1]
+    return found if found or is_counted else list(named)[:1]
 
 
 def _fiscal_parts(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[Hashable]:
     """Find a fiscal year beside its numbered weeks, periods or quarters, if there are no dates."""
     years = [column for column in free if _FISCAL_YEAR.fullmatch(fold(column))]
-    if not years or any(_looks_like_time(frame[c]) for c in free[:30] if c not in years):
+    others = [column for column in free[:30] if column not in years] if years else []
+    if not years or any(
+        not _is_bare(frame[c]) if is_time_name(c) else _looks_like_time(frame[c]) for c in others
+    ):
         return []
     parts = [c for c in free if _FISCAL_PART.fullmatch(fold(c)) and _is_bare(frame[c])]
     return [years[0], max(parts, key=lambda column: frame[column].nunique())] if parts else []

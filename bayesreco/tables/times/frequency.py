@@ -158,11 +158,14 @@ def uneven(what: str, times: pd.Index, ticks: Ints) -> InputError:
     usual = np.median(steps)
     at = int(np.argmax(np.abs(steps - usual) * (steps % usual > 0)))
     before, after = (str(times[i]).removesuffix(" 00:00:00") for i in first[at : at + 2])
+    problem = f"The times in {what} are not evenly spaced: {after} follows {before}."
+    if isinstance(times, pd.DatetimeIndex) and usual >= 28 * DAY and not (steps % (7 * DAY)).any():
+        return InputError(f"{problem} Periods of 4 or 5 weeks must all be there, in one pattern.")
     likely = _likely(usual / DAY) if isinstance(times, pd.DatetimeIndex) else INDEX
     effect = "keeps the numbers" if likely == INDEX else "puts each in the period that holds it"
     return Undecided(
-        f"The times in {what} are not evenly spaced: {after} follows {before}. Correct them, or "
-        f"name their periods: {option('frequency', str(likely))} {effect}.",
+        f"{problem} Correct them, or name their periods: {option('frequency', str(likely))} "
+        f"{effect}.",
         frequency=str(likely),
     )
 

@@ -15,6 +15,7 @@ from bayesreco.tables.times import zones
 from bayesreco.tables.times.calendars import Numbering, WeekCalendar
 from bayesreco.tables.times.dates import Times, distinct_times, read_times
 from bayesreco.tables.times.frequency import FOUR_WEEKLY, to_ticks
+from bayesreco.tables.times.spellings import read_time
 from bayesreco.tables.times.ticks import parse_times
 
 
@@ -77,6 +78,12 @@ class Periods:
     def against(self, other: "Periods") -> tuple[Any, Any]:
         """Return both sets of times as numbers on one scale."""
         if _is_dated(self) and _is_dated(other):
+            if {_kind(self), _kind(other)} == {"fiscal", "date"}:
+                raise InputError(
+                    f"The times {first_few(self.texts, 2)} cannot be compared with "
+                    f"{first_few(other.texts, 2)}, as the dates of the fiscal year are not known. "
+                    "Write both one way."
+                )
             zoned = self.keys.tz is not None and other.keys.tz is not None
             first, second = (p.keys if zoned else p.keys.tz_localize(None) for p in (self, other))
             return to_ticks(first, "second"), to_ticks(second, "second")
@@ -148,6 +155,14 @@ class Periods:
 
 def _is_dated(periods: Periods) -> bool:
     return isinstance(periods.keys, pd.DatetimeIndex)
+
+
+def _kind(periods: Periods) -> str:
+    """Tell whether times are written as a "date", as a "fiscal" period or as another "period"."""
+    reading = read_time(text_of(periods.labels[0]), True) if len(periods) else None
+    if reading is not None and reading.template:
+        return "fiscal"
+    return "period" if reading is None or reading.grain else "date"
 
 
 def read_periods(

@@ -158,6 +158,11 @@ def _numbering(times: Times, season: int | None) -> _Found:
                 f"A year was taken to have {numbering.frequency.season} periods. "
                 f"{option('season', 13)} gives it 13."
             )
+        elif grain == fq.FOUR_WEEKLY and not is_given:
+            notes.append(
+                "A year was taken to have 13 periods. If the 13th holds totals or adjustments, "
+                f"{option('ignore', '*P13')} leaves it out."
+            )
     else:
         return None
     return numbering, numbering.ticks(*numbers.T), tuple(notes)
@@ -172,12 +177,11 @@ def _dated_calendar(times: Times, wanted: fq.Frequency | None) -> _Found:
         return None
     ticks = calendar.ticks(days)
     assert ticks is not None
-    shape = f"quarters of {'-'.join(map(str, calendar.weeks))} weeks from the first"
     future = "None" if calendar.long is None else "Every fifth or sixth"
     note = (
-        f"The dates were read as {calendar.frequency.season} periods a year, in "
-        f"{shape if len(calendar.weeks) > 1 else 'steps of 4 weeks'}. {future} of the years to "
-        "come is given a 53rd week."
+        f"The dates were read as {calendar.frequency.season} periods a year, in steps of "
+        f"{', '.join(map(str, calendar.weeks))} weeks. {future} of the years to come is given a "
+        "53rd week."
     )
     return calendar, ticks, (note,)
 

@@ -24,7 +24,20 @@ _COMMON = (
     "America/Mexico_City",
     "Asia/Jerusalem",
     "Africa/Cairo",
+    "Africa/Casablanca",
+    "America/Asuncion",
+    "America/Havana",
+    "Asia/Beirut",
+    "Asia/Tehran",
+    "Atlantic/Azores",
 )
+
+
+def can_be_zoned(local: pd.DatetimeIndex) -> bool:
+    """Tell whether the times lie in the years for which pandas applies a zone."""
+    return bool(
+        pd.Timestamp.min.year < local.year.min() <= local.year.max() < pd.Timestamp.max.year
+    )
 
 
 def zone_of_offsets(utc: pd.DatetimeIndex, local: pd.DatetimeIndex) -> ZoneInfo | None:
@@ -60,7 +73,7 @@ def zone_of_changes(
     Also say what happened at the first change.
     """
     best, most = None, 0
-    for name in _COMMON:
+    for name in _COMMON if len(repeated) or len(skipped) else ():
         zone = ZoneInfo(name)
         first, second = instants(repeated, zone), instants(repeated, zone, True)
         twice, never = repeated[first < second], skipped[instants(skipped, zone).isna()]
