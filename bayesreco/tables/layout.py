@@ -339,17 +339,15 @@ class _Roles:
         labels = {column: text_of(column) for column in self._open}
         found = [column for column, label in labels.items() if is_period_label(label)]
         for pattern in _NUMBERED_DATES:
-            if len(found) < min(2, len(labels)) or not found:
-                found = [c for c, label in labels.items() if re.fullmatch(pattern, label)]
-                found = found if len(found) > 1 else []
+            numbered = [c for c, label in labels.items() if re.fullmatch(pattern, label)]
+            found = numbered if len(found) < 2 <= len(numbered) else found
         is_counted = not found
         if is_counted and not any(fold(column) in headers.VALUES for column in labels):
             found = [c for c, label in labels.items() if headers.COUNTED_PERIOD.fullmatch(label)]
         if len(found) < 2 and (is_counted or not all(map(self._may_name, labels.keys() - found))):
             return []
-        counted = [
-            c for c in self._counted_time() if is_numeric(self.frame[c]) and not self._may_name(c)
-        ]
+        counted = [c for c in self._counted_time() if c == "t" or self.frame[c].dtype.kind in "iu"]
+        counted = [column for column in counted if not self._may_name(column)]
         if counted and not self.ids and not is_period_label(labels[found[0]]):
             return []  # series may be called 2019 or h1, and the rows have times of their own
         free = self.free
