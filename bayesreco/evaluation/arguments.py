@@ -8,8 +8,9 @@ import numpy as np
 from bayesreco.core.arrays import Floats, all_finite, is_labelled
 from bayesreco.core.errors import InputError
 from bayesreco.results import Forecast
-from bayesreco.tables.axes import SERIES, TIME, aligned, in_time_order, oriented, read_table
-from bayesreco.tables.containers import Axis, Labelled
+from bayesreco.tables.alignment import aligned, in_time_order, oriented
+from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
+from bayesreco.tables.containers import read_labelled
 from bayesreco.tables.door import read_actuals
 
 
@@ -74,7 +75,7 @@ def _matched(actual: Any, forecasts: dict[str, Any]) -> tuple[list[Labelled], Se
 
 
 def _read(argument: str, value: Any, axes: Sequence[Axis]) -> Labelled:
-    data = read_table(argument, value)
+    data = read_labelled(argument, value)
     if isinstance(value, Mapping):  # its keys are series, unless labels say otherwise
         data = oriented(data, (*[Axis()] * (len(data.axes) - 2), TIME, SERIES))
     return aligned(argument, data, axes, strict=True)

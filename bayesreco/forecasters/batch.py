@@ -27,8 +27,9 @@ from bayesreco.forecasters.protocol import (
     noting,
 )
 from bayesreco.forecasters.registry import get_forecaster
-from bayesreco.tables.axes import SERIES, TIME, aligned, in_time_order, read_table
-from bayesreco.tables.containers import Axis
+from bayesreco.tables.alignment import aligned, in_time_order
+from bayesreco.tables.axes import SERIES, TIME, Axis
+from bayesreco.tables.containers import read_labelled
 
 _RUNAWAY = 100
 
@@ -103,7 +104,7 @@ def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...
     """Return a row per period from the earliest, and the name of each column."""
     names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names
     wanted = Axis(names, SERIES.name) if isinstance(names, list) else SERIES
-    data = read_table("history", history, wanted.labels or ())
+    data = read_labelled("history", history, wanted.labels or ())
     data = aligned("history", data, (TIME, wanted), strict=False)
     table = data.values
     if table.ndim != 2 or table.size == 0:

@@ -11,16 +11,9 @@ from bayesreco.core.labels import Matcher
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.forecasters.ets_model import ETSForm, Smoothing, last_states, moments
 from bayesreco.forecasters.protocol import BaseForecasts, SeriesForecast, check_names, collect
-from bayesreco.tables.axes import (
-    SERIES,
-    TIME,
-    aligned,
-    in_time_order,
-    read_table,
-    reordering,
-    time_ranks,
-)
-from bayesreco.tables.containers import Axis, axes_of
+from bayesreco.tables.alignment import aligned, in_time_order, reordering
+from bayesreco.tables.axes import SERIES, TIME, Axis
+from bayesreco.tables.containers import axes_of, read_labelled
 
 _PATHS = 5_000
 _LETTERS = {None: "N", "add": "A", "mul": "M"}
@@ -86,7 +79,7 @@ def _check_ends(named: dict[Hashable, Any]) -> None:
     ends = {}
     for name, result in named.items():
         times = axes_of(result.model.data.orig_endog, 1)[0]
-        if (ranks := time_ranks(times)) is None:
+        if (ranks := times.time_ranks()) is None:
             continue
         if (np.diff(ranks) < 0).any():
             raise InputError(
@@ -104,7 +97,7 @@ def _regressors(argument: str, exog: Any, model: Any) -> Any:
         return exog
     past = axes_of(model.data.orig_exog, np.ndim(model.data.orig_exog))
     columns = past[1] if len(past) > 1 and past[1].is_stated else SERIES
-    data = read_table(argument, exog, [] if columns.labels is None else list(columns.labels))
+    data = read_labelled(argument, exog, [] if columns.labels is None else list(columns.labels))
     if len(data.axes) == 1 and len(past) > 1 and len(data.values) == model.exog.shape[1] > 1:
         return aligned(argument, data, (columns,), strict=False).values  # a single step
     data = in_time_order(argument, aligned(argument, data, (TIME, columns), strict=False))

@@ -10,7 +10,8 @@ import numpy as np
 from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.tables.axes import in_time_order, read_table
+from bayesreco.tables.alignment import in_time_order
+from bayesreco.tables.containers import read_labelled
 
 FAILED = "the fit failed"
 UNSUITED = "chosen again: the reused model does not suit these data"
@@ -105,7 +106,7 @@ def read_series(y: Any, horizon: int, season: int) -> Floats:
     """Check the arguments of `forecast`, which a user may call directly, and sort `y`."""
     check_count("horizon", horizon, MAX_HORIZON)
     check_count("season", season, MAX_HORIZON)
-    data = read_table("y", y)
+    data = read_labelled("y", y)
     series = data.values
     if series.ndim != 1 or not series.size:
         raise InputError(

@@ -13,8 +13,8 @@ from bayesreco.foreco import reading
 from bayesreco.foreco.nodes import in_node_order
 from bayesreco.foreco.reading import read_counts
 from bayesreco.foreco.result import Result
-from bayesreco.tables.axes import SERIES, TIME, aligned, is_dated, oriented, time_ranks
-from bayesreco.tables.containers import Axis, Labelled
+from bayesreco.tables.alignment import aligned, oriented
+from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
 from bayesreco.tables.hierarchy import Hierarchy
 
 
@@ -115,7 +115,7 @@ def _one_origin(
         cycles = data.values.shape[-1] // len(cycle)
         counts = [cycles * len(at) for at in cycle.levels.values()]
         data = in_node_order(argument, data, cycle.orders or (), counts)
-    elif (ranks := time_ranks(data.axes[0])) is not None:
+    elif (ranks := data.axes[0].time_ranks()) is not None:
         data = data.take(0, np.argsort(ranks, kind="stable"))
     return aligned(argument, data, wanted, strict=False)
 
@@ -143,7 +143,7 @@ def _origins(value: Any, dimensions: int) -> list[Any]:
         data = reading.table("An origin", first)
         several = len(data.axes) >= dimensions
         if isinstance(value, Mapping) and len(data.axes) == 1:  # of origins, unless of dated series
-            several = several or not is_dated(data.axes[0])
+            several = several or not data.axes[0].is_dated
     else:
         several = np.ndim(value) > 2
     return reading.listed(value) if several else [value]

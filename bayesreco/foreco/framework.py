@@ -18,8 +18,8 @@ from bayesreco.covariance import Covariance
 from bayesreco.foreco import reading
 from bayesreco.foreco.nodes import in_node_order, likest, node_names
 from bayesreco.structure.cycles import of_order
-from bayesreco.tables.axes import SERIES, TIME, oriented, reordering, time_ranks
-from bayesreco.tables.containers import Axis, Labelled
+from bayesreco.tables.alignment import oriented, reordering
+from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
 from bayesreco.tables.definitions import read_matrix, series_labels
 from bayesreco.tables.hierarchy import Hierarchy
 
@@ -242,7 +242,7 @@ class Framework:
             candidates = [[each[at] for at in positions] for each in candidates]
         wanted, shared = likest(own, candidates)
         is_finest = self.series is None and len(own.labels) == self.cycle.n_bottom
-        if not shared and is_finest and (ranks := time_ranks(own)) is not None:
+        if not shared and is_finest and (ranks := own.time_ranks()) is not None:
             return own.take(np.argsort(ranks, kind="stable"))
         return wanted
 

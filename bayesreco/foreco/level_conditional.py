@@ -17,8 +17,8 @@ from bayesreco.models.composite.level_conditional import CCC as Combined
 from bayesreco.models.composite.level_conditional import LCC, LevelAverage
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Request, Training
-from bayesreco.tables.axes import SERIES, TIME, oriented, reordering
-from bayesreco.tables.containers import Axis
+from bayesreco.tables.alignment import oriented, reordering
+from bayesreco.tables.axes import SERIES, TIME, Axis
 from bayesreco.tables.definitions import read_matrix
 
 _CONSTRAINTS = {

@@ -15,7 +15,8 @@ from bayesreco.covariance.estimator import Estimator
 from bayesreco.foreco import reading
 from bayesreco.foreco.result import Result
 from bayesreco.structure.echelon import row_echelon
-from bayesreco.tables.axes import SERIES, TIME, oriented
+from bayesreco.tables.alignment import oriented
+from bayesreco.tables.axes import SERIES, TIME
 from bayesreco.tables.definitions import key_columns
 from bayesreco.tables.hierarchy import Hierarchy
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesreco.core.errors import InputError, warn
 from bayesreco.core.labels import Matcher
-from bayesreco.tables.axes import in_time_order, reordering, time_ranks
-from bayesreco.tables.containers import Axis, Labelled
+from bayesreco.tables.alignment import in_time_order, reordering
+from bayesreco.tables.axes import Axis, Labelled
 
 # As in a Hierarchy, in R, in score_index, and in a MultiIndex of order and number.
 _SPELLINGS = ("k{}_{}", "k{}h{}", "k{}_h{}", "{}/{}")
@@ -39,7 +39,7 @@ def in_node_order(
     if 2 * shared > len(own.labels):
         return data.take(axis, reordering(argument, own, names))
     blocks = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
-    ranks = [time_ranks(own.take(at)) for at in blocks]
+    ranks = [own.take(at).time_ranks() for at in blocks]
     times = [each for each in ranks if each is not None]
     if all((np.diff(each) >= 0).all() for each in times):
         if ranks[-1] is None and any(len(each) > 1 for each in times):

@@ -19,7 +19,7 @@ from bayesreco.models.least_squares.mint import MinT
 from bayesreco.models.least_squares.temporal import Temporal
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
-from bayesreco.tables.containers import Axis
+from bayesreco.tables.axes import Axis
 
 HTS_COMBS = ("bu", "ols", "struc", "wls", "shr", "sam", "w")
 THF_COMBS = (

@@ -12,8 +12,9 @@ from bayesreco.core.errors import InputError
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Block, Covariance, Dense, Diagonal
 from bayesreco.structure.matrix import as_sparse
-from bayesreco.tables.axes import read_table, reordering
-from bayesreco.tables.containers import Axis, Labelled, axes_of
+from bayesreco.tables.alignment import reordering
+from bayesreco.tables.axes import Axis, Labelled
+from bayesreco.tables.containers import axes_of, read_labelled
 from bayesreco.tables.hierarchy import Hierarchy
 
 
@@ -21,7 +22,7 @@ def table(argument: str, value: Any, names: Sequence[Any] = ()) -> Labelled:
     """Convert to a dense array, with any labels."""
     if value is None:
         raise InputError(f"{argument} is needed here. Pass it.")
-    return read_table(argument, value.toarray() if sparse.issparse(value) else value, names)
+    return read_labelled(argument, value.toarray() if sparse.issparse(value) else value, names)
 
 
 def finite(argument: str, values: Floats) -> Floats:

@@ -8,7 +8,8 @@ from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.foreco import reading
 from bayesreco.foreco.nodes import in_node_order
-from bayesreco.tables.axes import SERIES, TIME, oriented, time_ranks
+from bayesreco.tables.alignment import oriented
+from bayesreco.tables.axes import SERIES, TIME
 
 
 def FoReco2ts(recf: Any, start: Any = 1, frequency: int | None = None, *, m: Any = None) -> Any:
@@ -35,7 +36,7 @@ def FoReco2ts(recf: Any, start: Any = 1, frequency: int | None = None, *, m: Any
                 "cross-temporal ones."
             )
         data = oriented(data, (TIME, SERIES))
-        if (ranks := time_ranks(data.axes[0])) is not None:
+        if (ranks := data.axes[0].time_ranks()) is not None:
             data = data.take(0, np.argsort(ranks, kind="stable"))
         index = _index(start, len(data.values), frequency or 1, 1)
         return pd.DataFrame(data.values, index, data.axes[1].labels, copy=True)

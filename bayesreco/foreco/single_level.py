@@ -8,8 +8,8 @@ import numpy as np
 from bayesreco.core.errors import InputError
 from bayesreco.foreco import reading
 from bayesreco.foreco.framework import Framework, read_series
-from bayesreco.tables.axes import reordering, time_ranks
-from bayesreco.tables.containers import Axis
+from bayesreco.tables.alignment import reordering
+from bayesreco.tables.axes import Axis
 
 
 def ctbu(Bmat: Any, m: Any, C: Any) -> Any:
@@ -50,6 +50,6 @@ def tdrec(topf: Any, C: Any = None, m: Any = None, weights: Any = None) -> Any:
     if not shares.sum(axis=0).all():
         raise InputError("weights add up to zero. Give some series a positive weight.")
     bottom = shares / shares.sum(axis=0) * reading.finite("topf", totals.ravel())
-    if m is not None and (ranks := time_ranks(times)) is not None:
+    if m is not None and (ranks := times.time_ranks()) is not None:
         bottom = bottom[:, np.argsort(ranks, kind="stable")]  # cycles follow each other in time
     return framework.write(framework.hierarchy.aggregate(bottom.T))

@@ -1,135 +1,30 @@
 """The one reader of numbers in memory: any container, as an array with the labels of its axes.
 
 It takes arrays, lists, dicts, named tuples, pandas, polars and Arrow objects and xarray, nested in
-any way. It loads pandas only for labels that came from pandas.
+any way. It loads pandas only for labels that came from pandas, or that may be times.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, as_floats
+from bayesreco.core.arrays import as_floats, is_frame
 from bayesreco.core.arrays import is_labelled as is_labelled
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
-
-BY_NAME = "series"  # what the axis of a dict's keys is called
-# Whole numbers in these ranges spell years, months or weeks, and days.
-_CALENDARS = ((1500, 2500), (180001, 220053), (18000101, 22001231))
-
-
-def spells_dates(numbers: Any) -> bool:
-    """Tell whole numbers such as 2024, 202403 or 20240331 from the numbers of rows."""
-    return bool(len(numbers)) and any(
-        low <= numbers.min() and numbers.max() <= high for low, high in _CALENDARS
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Axis:
-    """The labels along an axis, as a list or a pandas index. With None it goes by position."""
-
-    labels: Any = None
-    name: Hashable = None
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the labels are an index of whole numbers."""
-        return getattr(getattr(self.labels, "dtype", None), "kind", "O") in "iu"
-
-    @property
-    def is_numbered(self) -> bool:
-        """Whether the labels are unnamed whole numbers, which may only count rows or columns."""
-        return self.name is None and self.is_whole and not spells_dates(self.labels)
-
-    @property
-    def is_stated(self) -> bool:
-        """Whether there are labels that say more than a position."""
-        return self.labels is not None and not self.is_numbered
-
-    @property
-    def is_count(self) -> bool:
-        """Whether the labels are 0, 1, 2, ..., which pandas gives to what has none."""
-        return self.is_numbered and np.array_equal(self.labels, np.arange(len(self.labels)))
-
-    def take(self, order: Ints) -> "Axis":
-        """Pick some labels."""
-        if isinstance(self.labels, list):
-            return replace(self, labels=[self.labels[at] for at in order])
-        return self if self.labels is None else replace(self, labels=self.labels[order])
-
-    def positions(self, argument: str, matcher: Matcher) -> Ints | None:
-        """Return where each label is among some names, or None if the axis goes by position.
-
-        Numbers are names only if they can be nothing else, or are those names' positions too.
-        """
-        if not self.is_numbered:
-            return None if self.labels is None else matcher.match(argument, self.labels)
-        found, count = matcher.find(self.labels), np.arange(len(self.labels))
-        could_count = np.array_equal(np.sort(self.labels), count)
-        if (found >= 0).all() and (not could_count or np.array_equal(found, self.labels)):
-            return matcher.match(argument, self.labels)
-        if ((found >= 0) & (found != count)).any() and ((found >= 0).all() or not could_count):
-            warn(
-                f"{argument} was read by position, but its labels {first_few(self.labels)} could "
-                "be names of series. Write names as text, or pass an array."
-            )
-        return None
-
-
-@dataclass(frozen=True, eq=False)
-class Labelled:
-    """Numbers, which may be the caller's own array, and an `Axis` for each of their dimensions."""
-
-    values: Floats
-    axes: tuple[Axis, ...]
-
-    def ordered(
-        self, argument: str, axis: int, matcher: Matcher, *, absent: float | None = None
-    ) -> "Labelled":
-        """Put an axis in the order of some names. Those it lacks are `absent`, or else refused."""
-        positions = self.axes[axis].positions(argument, matcher)
-        if positions is None:
-            return self
-        size = len(matcher.names)
-        if absent is None and len(positions) < size:
-            lacking = [matcher.names[at] for at in np.setdiff1d(np.arange(size), positions)]
-            raise InputError(f"{argument} has no values for {first_few(lacking)}. Add them.")
-        return self.scattered(axis, positions, Axis(matcher.names, BY_NAME), absent)
-
-    def scattered(self, axis: int, positions: Ints, onto: Axis, absent: float | None) -> "Labelled":
-        """Put the entries at some positions of a new axis, whose other entries are `absent`."""
-        shape = list(self.values.shape)
-        shape[axis] = len(onto.labels)
-        out = np.full(shape, absent, dtype=np.float64)
-        np.moveaxis(out, axis, 0)[positions] = np.moveaxis(self.values, axis, 0)
-        return self._with(out, axis, onto)
-
-    def take(self, axis: int, order: Ints | None) -> "Labelled":
-        """Pick entries along an axis, with their labels. None picks them all."""
-        if order is None:
-            return self
-        return self._with(self.values.take(order, axis), axis, self.axes[axis].take(order))
-
-    def transposed(self, order: Sequence[int]) -> "Labelled":
-        """Put the axes in another order."""
-        values = np.asarray(self.values.transpose(order), order="C")
-        return Labelled(values, tuple(self.axes[at] for at in order))
-
-    def _with(self, values: Floats, axis: int, new: Axis) -> "Labelled":
-        axes = list(self.axes)
-        axes[axis] = new
-        return Labelled(values, tuple(axes))
+from bayesreco.tables.axes import SERIES, Axis, Labelled
+from bayesreco.tables.axes import spells_dates as spells_dates
+from bayesreco.tables.headers import is_time_name
 
 
 def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Labelled:
     """Read any container of numbers. The items of a list or dict lie along a new first axis.
 
     Items are matched with each other by their labels, and are NaN where they lack one. `names` is
-    the order that an item without labels has, if it stands beside items labelled by series.
+    the order that an item without labels has, if it stands beside items labelled by series. In a
+    table, a column of times or of text labels the rows, as an index does.
     """
     if not is_labelled(value):
         values = as_floats(argument, value)
@@ -138,12 +33,18 @@ def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Label
         are_names = (Matcher(names).find(value._fields) >= 0).any()
         value = dict(zip(value._fields, value, strict=True)) if are_names else list(value)
         return read_labelled(argument, value, names)
+    value = _indexed(value, names)
     if isinstance(value, Mapping):
         parts = [read_labelled(f"{argument}[{key!r}]", item, names) for key, item in value.items()]
-        return _stack(argument, parts, Axis(list(value), BY_NAME), names)
+        return _stack(argument, parts, Axis(list(value), SERIES.name), names)
     if isinstance(value, list | tuple):
         parts = [read_labelled(f"{argument}[{at}]", item, names) for at, item in enumerate(value)]
-        return _stack(argument, parts, titles_of(value), names)
+        data = _stack(argument, parts, titles := titles_of(value), names)
+        are_columns = len(data.axes) == 2 and titles.is_stated and not data.axes[1].is_stated
+        if not are_columns or titles.is_dated:
+            return data
+        are_series = not len(names) or (Matcher(names).find(titles.labels) >= 0).any()
+        return data.relabelled(0, Axis(titles.labels, SERIES.name)) if are_series else data
     values = as_floats(argument, value)
     return Labelled(values, axes_of(value, values.ndim))
 
@@ -171,6 +72,13 @@ def labels_of(column: Any) -> Axis:
     return axes_of(column, 1)[0] if getattr(column, "ndim", None) == 1 else Axis()
 
 
+def items_of(value: Any) -> list[Any]:
+    """Return the values of a dict, or the items of a list or column."""
+    if isinstance(value, Mapping):
+        return list(value.values())
+    return list(value.to_series() if hasattr(value, "dims") and value.ndim == 1 else value)
+
+
 def titles_of(items: Sequence[Any]) -> Axis:
     """Label a list by what its items call themselves, as the rows or columns of a frame do."""
     titles = list(map(_title, items))
@@ -180,6 +88,48 @@ def titles_of(items: Sequence[Any]) -> Axis:
 
     index = pd.Index(titles)
     return Axis(index) if index.is_unique else Axis()
+
+
+def _indexed(table: Any, names: Sequence[Any]) -> Any:
+    """Move a table's columns of times or of text to its index. Pass anything else on."""
+    is_dict = isinstance(table, Mapping)
+    if is_dict:
+        shapes = set(map(np.shape, table.values())) if any(map(is_time_name, table)) else set()
+        if len(shapes) != 1 or len(shapes.pop()) != 1:
+            return table
+    elif not is_frame(table) or len(getattr(table, "shape", ())) != 2:
+        return table
+    import pandas as pd
+
+    frame = pd.DataFrame({k: _in_pandas(table[k]) for k in table}) if is_dict else _in_pandas(table)
+    if not isinstance(frame, pd.DataFrame) or not frame.columns.is_unique:
+        return table
+    kinds = frame.dtypes.items()
+    keys = [key for key, kind in kinds if kind.kind not in "biuf" and not _is_numeric(frame[key])]
+    if not Axis(frame.index, frame.index.name).is_stated:
+        named = [key for key in frame.columns if isinstance(key, str) and is_time_name(key)]
+        named = [key for key in named if key not in keys and Matcher(names).find([key])[0] < 0]
+        if named and _count_periods(frame.set_index(named + keys).index):
+            keys = named + keys
+    return frame.set_index(keys) if keys and len(keys) < frame.shape[1] else table
+
+
+def _in_pandas(value: Any) -> Any:
+    return value.to_pandas() if hasattr(value, "to_pandas") else value
+
+
+def _is_numeric(column: Any) -> bool:
+    try:
+        as_floats("The column", column)
+    except InputError:
+        return False
+    return column.dtype.kind != "M"
+
+
+def _count_periods(index: Any) -> bool:
+    """Tell a column of years or steps from a series that happens to be called `day`."""
+    positions, timeline = Axis(index).on_timeline()
+    return timeline is not None and index.is_unique and len(timeline) < 2 * len(positions)
 
 
 def _title(item: Any) -> Any:

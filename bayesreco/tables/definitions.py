@@ -12,8 +12,9 @@ from bayesreco.core.arrays import is_labelled
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
 from bayesreco.core.labels import joined
 from bayesreco.structure.matrix import as_sparse
-from bayesreco.tables.axes import read_table, reordering
-from bayesreco.tables.containers import Axis, axes_of, labels_of
+from bayesreco.tables.alignment import reordering
+from bayesreco.tables.axes import Axis
+from bayesreco.tables.containers import axes_of, labels_of, read_labelled
 
 
 def read_matrix(argument: str, value: Any) -> tuple[sparse.csr_array, Axis, Axis]:
@@ -27,7 +28,7 @@ def read_matrix(argument: str, value: Any) -> tuple[sparse.csr_array, Axis, Axis
     if hasattr(value, "sparse") and value.ndim == 2:  # which must not be filled in
         rows, columns = axes_of(value, 2)
         return as_sparse(argument, value.sparse.to_coo()), rows, columns
-    data = read_table(argument, value)
+    data = read_labelled(argument, value)
     matrix = as_sparse(argument, data.values)
     if len(data.axes) == 1:
         title = getattr(value, "name", None)

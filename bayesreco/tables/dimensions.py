@@ -1,110 +1,96 @@
-"""Which axis of a container holds the series, which the time, and which the draws."""
+"""A container of values by series and time, as an array in a hierarchy's order or as a table."""
 
-from numbers import Number
 from typing import Any
-
-import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few, warn
-from bayesreco.core.labels import Matcher, fold, text_of
+from bayesreco.core.labels import text_of
 from bayesreco.structure import Structure
 from bayesreco.structure.formula import parse
 from bayesreco.tables import headers
-from bayesreco.tables.containers import Axis, Labelled, read_labelled, spells_dates
+from bayesreco.tables.axes import Axis
+from bayesreco.tables.containers import read_labelled
 
 
 class Dimensions:
-    """A container's axes by what they hold: the series, and `others`, of which a time is last."""
+    """A container with its axes in a standard order: draws, other marks, time, and series.
+
+    Attributes:
+        roles: What each axis before the series holds. Axes that do not say are draws, but for the
+            last, which is the time if there is no other.
+        series: The remaining axes: one, or one for each key, or none for a lone time series.
+    """
 
     def __init__(self, argument: str, value: Any, structure: Structure | str | None) -> None:
-        self.argument = argument
-        self.matchers, keys = (
-            [Matcher([])],
-            parse(structure).keys if isinstance(structure, str) else (),
-        )
+        self.argument, self.structure = argument, structure
+        self.known: list[Structure] = []
         if isinstance(structure, Structure):
-            self.matchers = [h.matcher for h in (structure, *(structure.factors or ())[:1])]
-        self.structure = structure
-        self.data = data = read_labelled(argument, value, self.matchers[0].names)
-        self.is_list = isinstance(value, list | tuple)
-        if isinstance(structure, Structure) and len(data.axes) > 1:
-            keys = tuple(structure.keys)
-        places = range(len(data.axes))
-        self.series = [at for at in places if data.axes[at].name in keys]
-        if not keys or len(self.series) < len(keys):
-            best = max(places, key=self._rank, default=None)
-            is_lone_time = best is None or (self._is_time(best) and not self._rank(best)[0])
-            self.series = [] if best is None or is_lone_time else [best]
-        self.others = sorted((at for at in places if at not in self.series), key=self._is_time)
+            self.known = [structure, *(structure.factors or ())[:1]]
+        data = read_labelled(argument, value, self.known[0].names if self.known else ())
+        said = [self._role(axis) for axis in data.axes]
+        series = self._series(data.axes, said)
+        others = [at for at in range(len(said)) if at not in series]
+        times = [at for at in others if said[at] == "time"]
+        if not times and not (argument == "samples" and len(others) == 1):
+            times = [at for at in others if said[at] not in headers.MARKS][-1:]
+        roles = {at: str(said[at]) if said[at] in headers.MARKS else "draw" for at in others}
+        roles |= dict.fromkeys(times[-1:], "time")
+        others.sort(key=lambda at: (roles[at] != "draw", roles[at] == "time"))
+        self.data, self.roles = data.transposed(others + series), [roles[at] for at in others]
+        self.series = self.data.axes[len(others) :]
+        self.time = data.axes[times[-1]] if times else Axis()
+        self.has_times = self.time.is_stated and (self.time.is_whole or "time" in said)
+        self.has_titles = isinstance(value, list | tuple) and times == [0]
 
-    def _rank(self, at: int) -> tuple[bool, bool, bool, int]:
-        axis = self.data.axes[at]
-        is_known = axis.is_stated and any((m.find(axis.labels) >= 0).any() for m in self.matchers)
-        is_named, is_time = fold(axis.name) in headers.SERIES, self._is_time(at)
-        return is_known and (is_named or not is_time), is_named and not is_time, not is_time, at
+    def _role(self, axis: Axis) -> str | None:
+        """Beside a hierarchy, years and steps such as `h1` are times, unless they name series."""
+        by_name = Axis(name=axis.name).role
+        if not axis.is_stated or not len(axis.labels) or by_name in headers.MARKS:
+            return by_name
+        if not isinstance(first := axis.labels[0], str):
+            return "time" if axis.is_dated else by_name
+        if self._has_names([first]):
+            return by_name
+        return "time" if headers.COUNTED_PERIOD.fullmatch(first) else axis.role
 
-    def _is_time(self, at: int) -> bool:
-        axis = self.data.axes[at]
-        if fold(axis.name) in headers.STEPS or headers.is_time_name(axis.name):
-            return True
-        if not axis.is_stated or not len(axis.labels) or self._mark(at):
-            return False
-        if isinstance(first := axis.labels[0], Number):
-            return axis.is_whole and spells_dates(axis.labels)
-        if not isinstance(first, str):
-            return hasattr(first, "year")
-        if not any(map(str.isdigit, first)) or self.matchers[0].find([first])[0] >= 0:
-            return False
-        from bayesreco.tables.times.detect import is_period_label
+    def _has_names(self, labels: Any) -> bool:
+        return any((each.matcher.find(labels) >= 0).any() for each in self.known)
 
-        return is_period_label(first) or bool(headers.COUNTED_PERIOD.fullmatch(first))
-
-    def _mark(self, at: int) -> str | None:
-        name = "draw" if self.data.axes[at].name == "chain" else fold(self.data.axes[at].name)
-        return next((mark for mark, names in headers.MARKS.items() if name in names), None)
-
-    def _role(self, at: int) -> str:
-        """Axes that say nothing are draws, but for the last, which is the time if there is any."""
-        if self._is_time(at) or (mark := self._mark(at)) is None:
-            unmarked = [
-                other for other in self.others if self._is_time(other) or not self._mark(other)
-            ]
-            lone_draws = (
-                self.argument == "samples" and self.others == [at] and not self._is_time(at)
-            )
-            return "time" if at == unmarked[-1] and not lone_draws else "draw"
-        return mark
+    def _series(self, axes: tuple[Axis, ...], roles: list[str | None]) -> list[int]:
+        """Find the axes that are named for the keys, or else the one that is likest to series."""
+        keys = parse(self.structure).keys if isinstance(self.structure, str) else ()
+        keys = tuple(self.known[0].keys) if self.known and len(axes) > 1 else keys
+        keyed = [at for at, axis in enumerate(axes) if axis.name in keys]
+        if keys and len(keyed) >= len(keys):
+            return keyed
+        ranked = []
+        for at, (axis, role) in enumerate(zip(axes, roles, strict=True)):
+            is_known = axis.is_stated and self._has_names(axis.labels)
+            if role != "time" or (is_known and Axis(name=axis.name).role == "series"):
+                ranked.append((is_known, role == "series", role is None, at))
+        return [max(ranked)[-1]] if ranked else []
 
     @property
     def need_a_table(self) -> bool:
         """Whether anything but the names of series has to be read."""
-        stated = [at for at in self.others if self.data.axes[at].is_stated]
-        times = [at for at in stated if self._is_time(at) or self.data.axes[at].is_whole]
-        marks = {self._mark(at) for at in self.others} - {None, "draw"}
-        return len(self.series) > 1 or bool(marks) or any(self._role(at) == "time" for at in times)
+        return len(self.series) > 1 or self.has_times or bool(set(self.roles) - {"draw", "time"})
 
     def array(self, absent: float) -> Floats:
         """Return (draws, times, series), or the last of those that there are."""
-        data = self.data
-        for at in self.series:
-            data = data.ordered(self.argument, at, self.matchers[0], absent=absent)
-        others = sorted(self.others, key=lambda at: self._role(at) == "time")
-        for at in others[-1:]:
-            axis, are_titles = data.axes[at], self.is_list and at == 0
-            if axis.labels is None or self._role(at) != "time":
-                continue
-            if not axis.labels.is_monotonic_increasing if axis.is_numbered else not are_titles:
-                warn(
-                    f"The rows of {self.argument} were taken in their order, as the labels "
-                    f"{first_few(axis.labels, 3)} do not say when they are. If they are times, "
-                    "write them as dates, or as numbers in an index with a name."
-                )
-        values = data.values.transpose(*others, *self.series)
-        draws = sum(self._role(at) == "draw" for at in others)
-        if self.argument == "samples" and draws > 1:  # chains
-            values = values.reshape(-1, *values.shape[draws:])
-        return np.ascontiguousarray(values)
+        data, time, hierarchy = self.data, self.time, self.known[0]
+        for axis in self.series:
+            if (positions := axis.positions(self.argument, hierarchy.matcher)) is not None:
+                data = data.scattered(-1, positions, Axis(hierarchy.names), absent)
+        is_unsorted = time.is_numbered and not time.labels.is_monotonic_increasing
+        if is_unsorted or (time.is_stated and not self.has_titles):
+            warn(
+                f"The rows of {self.argument} were taken in their order, as the labels "
+                f"{first_few(time.labels, 3)} do not say when they are. If they are times, "
+                "write them as dates, or as numbers in an index with a name."
+            )
+        values, draws = data.values, self.roles.count("draw")
+        are_chains = self.argument == "samples" and draws > 1
+        return values.reshape(-1, *values.shape[draws:]) if are_chains else values
 
     def frame(self) -> Any:
         """Return a column for each series, with the other axes in its index."""
@@ -112,42 +98,29 @@ class Dimensions:
 
         data = self.data
         levels: dict[Any, Any] = {}
-        for at in self.series:
-            if not data.axes[at].is_stated:
-                data = self._named(data, at)
-        others = sorted(
-            self.others, key=lambda at: (self._role(at) != "draw", self._role(at) == "time")
-        )
-        for at in others:
-            axis, role, size = data.axes[at], self._role(at), data.values.shape[at]
+        for role, axis, size in zip(self.roles, data.axes, data.values.shape, strict=False):
             if role == "draw":
                 levels[role] = pd.RangeIndex(size * len(levels.get(role, [0])))
             else:
-                is_kept = role == "time" and headers.is_time_name(axis.name)
-                labels = axis.labels if axis.is_stated else pd.RangeIndex(1, size + 1)
-                levels[axis.name if is_kept else role] = labels
-        keys = {data.axes[at].name: data.axes[at].labels for at in self.series}
+                name = axis.name if headers.is_time_name(axis.name) else role
+                levels[name] = axis.labels if axis.is_stated else pd.RangeIndex(1, size + 1)
+        sized = zip(self.series, data.values.shape[len(self.roles) :], strict=True)
+        keys = {axis.name: self._names(axis, size) for axis, size in sized}
         columns = _product(keys) if keys else pd.Index(["value"])
-        values = data.values.transpose(*others, *self.series).reshape(-1, len(columns))
-        index = _product(levels) if levels else None
         if isinstance(self.structure, str) and list(keys) == list(parse(self.structure).keys):
             columns = pd.MultiIndex.from_product(list(keys.values()), names=list(keys))
-        return pd.DataFrame(values, index, columns)
+        values = data.values.reshape(-1, len(columns))
+        return pd.DataFrame(values, _product(levels) if levels else None, columns)
 
-    def _named(self, data: Labelled, at: int) -> Labelled:
+    def _names(self, axis: Axis, size: int) -> Any:
         """Name series that are given by position: all of them, or the bottom ones."""
-        axis, structure = data.axes[at], self.structure
-        if isinstance(structure, Structure):
-            for known in (structure, *(structure.factors or ())[:1]):
-                if axis.positions(self.argument, known.matcher) is not None:
-                    names = list(map(text_of, axis.labels))
-                else:
-                    lists = known.names, known.named(known.bottom)
-                    names = next((x for x in lists if len(x) == data.values.shape[at]), [])
-                if names:
-                    return Labelled(
-                        data.values, (*data.axes[:at], Axis(names), *data.axes[at + 1 :])
-                    )
+        if axis.is_stated:
+            return axis.labels
+        for known in self.known:
+            if axis.positions(self.argument, known.matcher) is not None:
+                return list(map(text_of, axis.labels))
+            if size in (known.n_series, known.n_bottom):
+                return known.names if size == known.n_series else known.named(known.bottom)
         raise InputError(f"{self.argument} does not say which series it holds. Name them.")
 
 

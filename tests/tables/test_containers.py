@@ -10,8 +10,9 @@ from numpy.testing import assert_array_equal
 
 import bayesreco as br
 from bayesreco.core.labels import Matcher
-from bayesreco.tables.axes import SERIES, TIME, in_time_order, oriented, read_table, reordering
-from bayesreco.tables.containers import Axis, read_labelled
+from bayesreco.tables.alignment import aligned, in_time_order, oriented, reordering
+from bayesreco.tables.axes import SERIES, TIME, Axis
+from bayesreco.tables.containers import read_labelled
 from tests.labelled import as_xarray, months, quick, tables
 
 FRAME = pd.DataFrame(np.arange(12.0).reshape(4, 3), months(4), list("TAB"))
@@ -20,8 +21,8 @@ FRAME = pd.DataFrame(np.arange(12.0).reshape(4, 3), months(4), list("TAB"))
 @quick
 @given(tables(FRAME))
 def test_every_container_reads_back_the_same(table):
-    data = in_time_order("x", oriented(read_table("x", table), (TIME, SERIES)))
-    assert_array_equal(data.ordered("x", 1, Matcher("TAB")).values, FRAME)
+    data = in_time_order("x", oriented(read_labelled("x", table), (TIME, SERIES)))
+    assert_array_equal(aligned("x", data, (TIME, Axis(list("TAB"))), strict=True).values, FRAME)
 
 
 def test_items_are_matched_with_each_other():

@@ -28,7 +28,8 @@ from bayesreco.models.options import copy_options, find_series
 from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_samples
 from bayesreco.structure import Structure
-from bayesreco.tables.containers import Axis, Labelled, read_labelled
+from bayesreco.tables.axes import Axis, Labelled
+from bayesreco.tables.containers import read_labelled
 from bayesreco.update import LinearMap
 from bayesreco.update.horizons import apply_maps
 from bayesreco.update.known import given

@@ -13,8 +13,9 @@ from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance, Dense, Diagonal
 from bayesreco.models.options import find_series
 from bayesreco.structure import Structure
-from bayesreco.tables.axes import read_table, reordering, time_ranks
-from bayesreco.tables.containers import Axis, axes_of
+from bayesreco.tables.alignment import reordering
+from bayesreco.tables.axes import Axis
+from bayesreco.tables.containers import axes_of, read_labelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class OwnCovariance:
             return cls(value)
         if sparse.issparse(value) or not is_labelled(value):
             return cls(Dense(value))
-        data = read_table("The covariance", value)
+        data = read_labelled("The covariance", value)
         # Only a frame or a column is sure to mean 0, 1, 2, ... as names.
         named = [axis for axis in data.axes if _has_names(axis, counting=is_frame(value))]
         if len(data.axes) == 1:
@@ -52,7 +53,7 @@ class OwnCovariance:
     def by_horizon(cls, value: Any) -> list["OwnCovariance"]:
         """Read one covariance, or a list of them."""
         if hasattr(value, "dims") and value.ndim == 3:
-            ranks = time_ranks(axes_of(value, 3)[0])
+            ranks = axes_of(value, 3)[0].time_ranks()
             value = value if ranks is None else value[np.argsort(ranks, kind="stable")]
         elif not (isinstance(value, list | tuple) or np.ndim(value) == 3) or not _are_several(
             value
@@ -93,7 +94,7 @@ def _are_several(items: Any) -> bool:
         return len(items) > 0
     if not is_labelled(items[0]):
         return False
-    rows, columns, *_ = read_table("The covariance", list(items)).axes
+    rows, columns, *_ = read_labelled("The covariance", list(items)).axes
     if rows.is_stated and columns.is_stated and set(rows.labels) == set(columns.labels):
         return False
     return is_frame(items[0]) or isinstance(items[0], Mapping)

@@ -10,8 +10,9 @@ from bayesreco.core.errors import InputError
 from bayesreco.models.marginals.empirical import PMF, SUM_TOLERANCE, Sample, is_whole
 from bayesreco.models.marginals.grid import counted
 from bayesreco.models.marginals.kinds import Marginal, Normal, Parametric
-from bayesreco.tables.axes import aligned, read_table
-from bayesreco.tables.containers import Axis
+from bayesreco.tables.alignment import aligned
+from bayesreco.tables.axes import Axis
+from bayesreco.tables.containers import read_labelled
 
 # A bare array of fewer numbers than this is not taken for draws if it could be anything else.
 MIN_DRAWS = 30
@@ -50,7 +51,7 @@ def from_scipy(frozen: Any) -> Any:
     defaults = {"loc": 0.0} if isinstance(dist, stats.rv_discrete) else {"loc": 0.0, "scale": 1.0}
     names = [*(dist.shapes or "").replace(",", " ").split(), *defaults]
     given = {**defaults, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
-    read = {name: read_table(name, value) for name, value in given.items()}
+    read = {name: read_labelled(name, value) for name, value in given.items()}
     axes = max((each.axes for each in read.values()), key=_labelled_dimensions)
     lined_up = (
         aligned(name, each, axes[len(axes) - len(each.axes) :], strict=True).values

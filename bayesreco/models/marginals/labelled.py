@@ -10,8 +10,9 @@ from bayesreco.core.errors import InputError
 from bayesreco.models.marginals.entries import from_scipy, sums_to_one
 from bayesreco.models.marginals.kinds import Marginal
 from bayesreco.structure import Structure
-from bayesreco.tables.axes import SERIES, TIME, aligned, in_time_order, is_dated, oriented
-from bayesreco.tables.containers import Axis, Labelled, axes_of, labels_of, titles_of
+from bayesreco.tables.alignment import aligned, in_time_order, oriented
+from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
+from bayesreco.tables.containers import axes_of, labels_of, titles_of
 
 
 def is_frozen(value: Any) -> bool:
@@ -99,7 +100,7 @@ def _is_row(item: Any, hierarchy: Structure) -> bool:
 def _is_dated_numbers(item: Any) -> bool:
     """Whole numbers that spell years may as well be the values of a PMF."""
     axis = labels_of(item)
-    if not is_dated(axis) or not _is_numbers(item):
+    if not axis.is_dated or not _is_numbers(item):
         return False
     return not axis.is_whole or not sums_to_one(as_floats("base", item))
 
