@@ -105,6 +105,8 @@ def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...
     names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names
     wanted = Axis(names, SERIES.name) if isinstance(names, list) else SERIES
     data = read_labelled("history", history, wanted.labels or ())
+    if isinstance(history, list | tuple) and data.axes[0].is_stated and not data.axes[0].is_dated:
+        data = data.relabelled(0, Axis(data.axes[0].labels, SERIES.name))  # named columns
     data = aligned("history", data, (TIME, wanted), strict=False)
     table = data.values
     if table.ndim != 2 or table.size == 0:

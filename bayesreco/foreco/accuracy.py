@@ -10,11 +10,12 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice, warn
 from bayesreco.core.limits import check_count
 from bayesreco.foreco import reading
-from bayesreco.foreco.nodes import in_node_order
+from bayesreco.foreco.nodes import in_order
 from bayesreco.foreco.reading import read_counts
 from bayesreco.foreco.result import Result
-from bayesreco.tables.alignment import aligned, oriented
-from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
+from bayesreco.tables.alignment import aligned
+from bayesreco.tables.axes import Axis
+from bayesreco.tables.containers import items_of, one_or_several
 from bayesreco.tables.hierarchy import Hierarchy
 
 
@@ -78,20 +79,18 @@ def _read(
     given: dict[str, Any], cycle: Hierarchy | None, across: bool
 ) -> tuple[list[list[Floats]], Any]:
     """Return each argument's origins, matched by their labels, and the series' names."""
-    keys, series_axis = Axis(), int(cycle is None)
+    keys, names, series_axis = Axis(), Axis(), int(cycle is None)
     arrays: list[list[Floats]] = []
-    names = Axis()
     times: dict[int, Axis] = {}
     for argument, value in given.items():
-        items = _origins(value, 2 if across else 1)
-        if len(items) > 1:
-            order = reading.order_of_items(argument, value, keys)
-            items = items if order is None else [items[at] for at in order]
-            keys = reading.item_labels(value) if keys.labels is None else keys
+        dimensions = 2 if across and not _holds_rows(argument, value) else 1
+        if keys.labels is None:
+            keys = one_or_several(argument, value, dimensions)[1]
         arrays.append([])
-        for origin, item in enumerate(items):
+        for origin, item in enumerate(reading.listed(argument, value, keys, dimensions=dimensions)):
+            data = reading.matrix(argument, item, names if across else None, temporal=bool(cycle))
             wanted = [times.get(origin, Axis()), names][:: 1 if series_axis else -1]
-            data = _one_origin(argument, item, wanted, cycle, across)
+            data = aligned(argument, in_order(argument, data, cycle), wanted, strict=False)
             if across and (names.labels is None or names.is_count):
                 names = data.axes[series_axis]
             if not times.get(origin, Axis()).is_stated:
@@ -100,24 +99,11 @@ def _read(
     return arrays, names.labels
 
 
-def _one_origin(
-    argument: str, value: Any, wanted: list[Axis], cycle: Hierarchy | None, across: bool
-) -> Labelled:
-    """Return a matrix with its horizons in order, and its series as they are wanted."""
-    data = reading.table(argument, value)
-    if len(data.axes) < 2:
-        data = Labelled(np.atleast_2d(data.values), (Axis(), Axis(), *data.axes)[-2:])
-    elif not across:
-        data = data.transposed((1, 0)) if data.values.shape[1:] == (1,) else data
-    else:
-        data = oriented(oriented(data, (TIME, SERIES) if cycle is None else (SERIES, TIME)), wanted)
-    if cycle is not None:
-        cycles = data.values.shape[-1] // len(cycle)
-        counts = [cycles * len(at) for at in cycle.levels.values()]
-        data = in_node_order(argument, data, cycle.orders or (), counts)
-    elif (ranks := data.axes[0].time_ranks()) is not None:
-        data = data.take(0, np.argsort(ranks, kind="stable"))
-    return aligned(argument, data, wanted, strict=False)
+def _holds_rows(argument: str, value: Any) -> bool:
+    """Tell a dict with a row for each origin from one of dated series."""
+    if not isinstance(value, Mapping) or not value:
+        return False
+    return not any(axis.is_dated for axis in reading.table(argument, items_of(value)[0]).axes)
 
 
 def _log_ratios(arrays: list[list[Floats]], kind: str) -> Floats:
@@ -135,18 +121,6 @@ def _log_ratios(arrays: list[list[Floats]], kind: str) -> Floats:
         warn("Some forecasts have no error at all, so their ratios and means are 0, inf or NaN.")
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(losses[0] / losses[1]) / (2 if kind == "rmse" else 1)
-
-
-def _origins(value: Any, dimensions: int) -> list[Any]:
-    if isinstance(value, list | tuple | Mapping) and value:
-        first = reading.listed(value)[0]
-        data = reading.table("An origin", first)
-        several = len(data.axes) >= dimensions
-        if isinstance(value, Mapping) and len(data.axes) == 1:  # of origins, unless of dated series
-            several = several or not data.axes[0].is_dated
-    else:
-        several = np.ndim(value) > 2
-    return reading.listed(value) if several else [value]
 
 
 def _orders(cycle: Hierarchy | None, width: int) -> dict[str, slice]:

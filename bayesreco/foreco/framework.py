@@ -16,10 +16,10 @@ from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance
 from bayesreco.foreco import reading
-from bayesreco.foreco.nodes import in_node_order, likest, node_names
+from bayesreco.foreco.nodes import in_order, likest, node_counts, node_names
 from bayesreco.structure.cycles import of_order
 from bayesreco.tables.alignment import oriented, reordering
-from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
+from bayesreco.tables.axes import Axis, Labelled
 from bayesreco.tables.definitions import read_matrix, series_labels
 from bayesreco.tables.hierarchy import Hierarchy
 
@@ -68,6 +68,10 @@ def from_aggregation(
 
 def _distinct(names: list[Any] | None) -> list[Any] | None:
     return names if names and None not in names and len(set(names)) == len(names) else None
+
+
+def _order(argument: str, own: Axis, names: Axis) -> Ints | None:
+    return reordering(argument, own, _completed(argument, names, own))
 
 
 def _completed(argument: str, names: Axis, own: Axis) -> Axis:
@@ -167,9 +171,8 @@ class Framework:
         data = reading.table(argument, value, self._listed())
         if len(data.axes) == 2 and data.axes[1].labels is not None:
             data = oriented(data, (self._flat_names(data.axes[1], positions), Axis()))
-        if not data.axes:
-            return data
-        return data.take(0, self._flat_order(argument, data.axes[0], positions))
+        own = data.axes[0] if data.axes else Axis()
+        return data.take(0, _order(argument, own, self._flat_names(own, positions)))
 
     def read_covariance(
         self, argument: str, value: Any, positions: Ints | None = None
@@ -181,7 +184,7 @@ class Framework:
                 # A side without labels, as in a polars frame, has the order of the other.
                 for axis, (own, other) in enumerate([data.axes, data.axes[::-1]]):
                     own = other if own.labels is None or own.is_count else own
-                    data = data.take(axis, self._flat_order(argument, own, positions))
+                    data = data.take(axis, _order(argument, own, self._flat_names(own, positions)))
             value = reading.finite(argument, data.values)
         size = self.hierarchy.n_series if positions is None else len(positions)
         return reading.as_covariance(argument, value, size)
@@ -197,30 +200,13 @@ class Framework:
         return [name for name in labels if name is not None]
 
     def _oriented(self, argument: str, value: Any) -> Labelled:
-        data = reading.table(argument, value, self._listed())
-        if len(data.axes) < 2:
-            return Labelled(np.atleast_2d(data.values), (Axis(), Axis(), *data.axes)[-2:])
-        if self.series is None:
-            return data.transposed((1, 0)) if data.values.shape[1:] == (1,) else data
-        series = Axis(self._listed() or None, SERIES.name)
-        return oriented(data, (TIME, series) if self.axis else (series, TIME))
+        series = None if self.series is None else Axis(self._listed() or None)
+        return reading.matrix(argument, value, series, temporal=self.cycle is not None)
 
     def _table(self, argument: str, value: Any, bottom: bool) -> Labelled:
         """Return a matrix in FoReco's layout, with any labelled temporal axis in order."""
         data = self._oriented(argument, value)
-        if self.cycle is None:
-            return data
-        counts = self._counts(bottom)
-        cycles, orders = data.values.shape[-1] // sum(counts), self.cycle.orders or ()
-        return in_node_order(argument, data, orders[-len(counts) :], [cycles * n for n in counts])
-
-    def _counts(self, bottom: bool) -> list[int]:
-        assert self.cycle is not None
-        return [len(at) for at in self.cycle.levels.values()][-1 if bottom else 0 :]
-
-    def _flat_order(self, argument: str, own: Axis, positions: Ints | None) -> Ints | None:
-        wanted = self._flat_names(own, positions)
-        return reordering(argument, own, _completed(argument, wanted, own))
+        return data if self.cycle is None else in_order(argument, data, self.cycle, bottom=bottom)
 
     def _flat_names(self, own: Axis, positions: Ints | None) -> Axis:
         """Name the values of one horizon or cycle, in the spelling that `own` seems to have."""
@@ -228,7 +214,7 @@ class Framework:
             return own
         if self.cycle is None:
             return self.names if positions is None else self.names.take(positions)
-        candidates: list[Any] = node_names(self.cycle.orders or (), self._counts(False))
+        candidates: list[Any] = node_names(self.cycle, node_counts(self.cycle))
         if self.times.labels is not None and len(self.times.labels) == len(self.cycle):
             candidates.append(list(self.times.labels))
         if self.series is not None:
@@ -242,8 +228,8 @@ class Framework:
             candidates = [[each[at] for at in positions] for each in candidates]
         wanted, shared = likest(own, candidates)
         is_finest = self.series is None and len(own.labels) == self.cycle.n_bottom
-        if not shared and is_finest and (ranks := own.time_ranks()) is not None:
-            return own.take(np.argsort(ranks, kind="stable"))
+        if not shared and is_finest and (order := own.time_order()) is not None:
+            return own.take(order)
         return wanted
 
     def _rows(self, argument: str, data: Labelled, bottom: bool) -> Floats:
@@ -251,14 +237,14 @@ class Framework:
         if self.series is not None:
             names = self.names.take(self.series.bottom) if bottom else self.names
             own, count = data.axes[self.axis], self.series.n_bottom if bottom else len(self.series)
-            data = data.take(self.axis, reordering(argument, own, _completed(argument, names, own)))
+            data = data.take(self.axis, _order(argument, own, names))
         values = data.values
         if self.cycle is None:
             if values.shape[1:] != (count,) or not values.size:
                 expected = f"a matrix with {count:,} columns, one per series"
                 raise _misshapen(argument, values, expected)
             return values
-        counts = self._counts(bottom)
+        counts = node_counts(self.cycle, bottom=bottom)
         cycles, extra = divmod(values.shape[1], sum(counts))
         if values.ndim > 2 or len(values) != count or extra or not cycles:
             kind = "a vector" if self.series is None else f"{count:,} rows, one per series,"

@@ -17,8 +17,9 @@ from bayesreco.models.composite.level_conditional import CCC as Combined
 from bayesreco.models.composite.level_conditional import LCC, LevelAverage
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Request, Training
-from bayesreco.tables.alignment import oriented, reordering
-from bayesreco.tables.axes import SERIES, TIME, Axis
+from bayesreco.tables.alignment import reordering
+from bayesreco.tables.axes import SERIES, Axis
+from bayesreco.tables.containers import one_or_several
 from bayesreco.tables.definitions import read_matrix
 
 _CONSTRAINTS = {
@@ -63,8 +64,8 @@ def lccrec(
     if C is None and nl is not None:
         warn("nl is not used, since there is no C for it to divide into levels. Leave it out.")
     if elementary:
-        given = oriented(reading.table("basef", basef), (TIME, SERIES)).values
-        C, nl = np.ones((1, max(np.atleast_2d(given).shape[1] - 1, 1))), None
+        size = reading.matrix("basef", basef, SERIES, temporal=False).values.shape[1]
+        C, nl = np.ones((1, max(size - 1, 1))), None
     framework = Framework.of(None, m) if C is None else _levelled(C, nl, m)
     framework = framework.labelled_by("basef", basef)
     hierarchy, base = framework.hierarchy, framework.forecasts("basef", basef)
@@ -97,7 +98,7 @@ def _summed(framework: Framework, parts: list[Floats]) -> list[Any]:
 
 def _levelled(C: Any, nl: Any, m: Any) -> Framework:
     """Return the framework whose cross-sectional levels are those of `nl`, or of a list for `C`."""
-    parts = reading.matrices(C)
+    parts = one_or_several("C", C, 1 if isinstance(C, Mapping) else 2)[0]
     blocks, rows, columns = zip(*(read_matrix("C", part) for part in parts), strict=True)
     sizes = [block.shape[0] for block in blocks]
     upper, bottom = sum(sizes), blocks[0].shape[1]

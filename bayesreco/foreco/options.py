@@ -73,7 +73,7 @@ class Options:
     def by_cycle(self, cycles: Axis, count: int, *combs: str) -> list["Options"]:
         """Split a list of `W` or `Omega` that `combs` use into options for each cycle."""
         used = [_OWN[comb] for comb in combs if comb in _OWN]
-        own = {name: reading.covariances(name, getattr(self, name), cycles) for name in used}
+        own = {name: reading.listed(name, getattr(self, name), cycles) for name in used}
         for argument, matrices in own.items():
             if len(matrices) not in (1, count):
                 raise InputError(
@@ -100,7 +100,7 @@ class Options:
         size, cycle, positions = framework.hierarchy.n_series, framework.cycle, None
         if argument == "W" and cycle is not None:
             positions = np.arange(size).reshape(-1, len(cycle)).T.ravel()  # node by node
-        given = reading.covariances(argument, getattr(self, argument), framework.horizons)
+        given = reading.listed(argument, getattr(self, argument), framework.horizons)
         matrices = [framework.read_covariance(argument, each, positions) for each in given]
         if positions is not None:
             matrices = [matrix.subset(np.argsort(positions)) for matrix in matrices]

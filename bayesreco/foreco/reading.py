@@ -1,20 +1,20 @@
 """Read what a script would pass: lists, arrays, sparse matrices, and frames with names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bayesreco.core.arrays import Floats, all_finite, is_labelled
+from bayesreco.core.arrays import Floats, all_finite
 from bayesreco.core.errors import InputError
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Block, Covariance, Dense, Diagonal
 from bayesreco.structure.matrix import as_sparse
-from bayesreco.tables.alignment import reordering
-from bayesreco.tables.axes import Axis, Labelled
-from bayesreco.tables.containers import axes_of, read_labelled
+from bayesreco.tables.alignment import oriented, reordering
+from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
+from bayesreco.tables.containers import one_or_several, read_labelled
 from bayesreco.tables.hierarchy import Hierarchy
 
 
@@ -23,6 +23,17 @@ def table(argument: str, value: Any, names: Sequence[Any] = ()) -> Labelled:
     if value is None:
         raise InputError(f"{argument} is needed here. Pass it.")
     return read_labelled(argument, value.toarray() if sparse.issparse(value) else value, names)
+
+
+def matrix(argument: str, value: Any, series: Axis | None, *, temporal: bool) -> Labelled:
+    """Read horizons by series, or if `temporal` series by periods. `series` is None for one."""
+    data = table(argument, value, () if series is None or series.labels is None else series.labels)
+    if len(data.axes) < 2:
+        return Labelled(np.atleast_2d(data.values), (Axis(), Axis(), *data.axes)[-2:])
+    if series is None:
+        return data.transposed((1, 0)) if data.values.shape[1:] == (1,) else data
+    series = Axis(series.labels, SERIES.name)
+    return oriented(data, (series, TIME) if temporal else (TIME, series))
 
 
 def finite(argument: str, values: Floats) -> Floats:
@@ -72,47 +83,17 @@ def read_cycle(m: Any) -> Hierarchy:
     return Hierarchy.temporal(orders[0] if len(orders) == 1 else orders)
 
 
-def matrices(value: Any) -> list[Any]:
-    """List several matrices, or a single one, which may itself be a list of rows."""
-    if isinstance(value, list | tuple):
-        several = bool(value) and (isinstance(value[0], Covariance) or np.ndim(value[0]) == 2)
-    else:
-        several = isinstance(value, Mapping) or np.ndim(value) == 3
-    return (listed(value) if several else []) or [value]
+def listed(argument: str, value: Any, wanted: Axis, *, dimensions: int = 2) -> list[Any]:
+    """List one matrix or several. Those whose labels are among the `wanted` follow their order.
 
-
-def covariances(argument: str, value: Any, horizons: Axis) -> list[Any]:
-    """List one covariance or several. Those that are labelled by horizon follow `horizons`."""
-    found = matrices(value)
-    if isinstance(value, Mapping) and all(map(_is_labelled_row, found)):
-        return [value]
-    order = order_of_items(argument, value, horizons) if len(found) > 1 else None
-    return found if order is None else [found[at] for at in order]
-
-
-def item_labels(value: Any) -> Axis:
-    """Return the labels of what `listed` lists."""
-    if isinstance(value, Mapping):
-        return Axis(list(value))
-    return axes_of(value, value.ndim)[0] if hasattr(value, "dims") else Axis()
-
-
-def order_of_items(argument: str, value: Any, wanted: Axis) -> Any:
-    """Match items by their labels, unless those are just the names of an R list."""
-    own = item_labels(value)
+    Any other keys of a dict are just the names of an R list.
+    """
+    items, own = one_or_several(argument, value, dimensions)
     if own.labels is None or wanted.labels is None:
-        return None
+        return items
     shares_any = (Matcher(wanted.labels).find(own.labels) >= 0).any()
-    return reordering(argument, own, wanted) if shares_any else None
-
-
-def listed(value: Any) -> list[Any]:
-    """Return the items of a list, or the values of a dict, which stands for R's named list."""
-    return list(value.values() if isinstance(value, Mapping) else value)
-
-
-def _is_labelled_row(value: Any) -> bool:
-    return isinstance(value, Mapping) or (is_labelled(value) and np.ndim(value) == 1)
+    order = reordering(argument, own, wanted) if shares_any else None
+    return items if order is None else [items[at] for at in order]
 
 
 def as_covariance(argument: str, value: Any, size: int) -> Covariance:

@@ -7,7 +7,7 @@ import numpy as np
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.foreco import reading
-from bayesreco.foreco.nodes import in_node_order
+from bayesreco.foreco.nodes import in_order
 from bayesreco.tables.alignment import oriented
 from bayesreco.tables.axes import SERIES, TIME
 
@@ -35,9 +35,7 @@ def FoReco2ts(recf: Any, start: Any = 1, frequency: int | None = None, *, m: Any
                 "Pass frequency for a matrix of cross-sectional forecasts, or m for temporal and "
                 "cross-temporal ones."
             )
-        data = oriented(data, (TIME, SERIES))
-        if (ranks := data.axes[0].time_ranks()) is not None:
-            data = data.take(0, np.argsort(ranks, kind="stable"))
+        data = in_order("recf", oriented(data, (TIME, SERIES)), None)
         index = _index(start, len(data.values), frequency or 1, 1)
         return pd.DataFrame(data.values, index, data.axes[1].labels, copy=True)
     cycle, data = reading.read_cycle(m), oriented(data, (SERIES, TIME))
@@ -48,8 +46,7 @@ def FoReco2ts(recf: Any, start: Any = 1, frequency: int | None = None, *, m: Any
             f"recf must hold whole cycles of {len(cycle)} values, at frequency {cycle.n_bottom}; "
             f"got shape {values.shape} and frequency {frequency}."
         )
-    counts = [cycles * len(at) for at in cycle.levels.values()]
-    values, out = in_node_order("recf", data, orders, counts).values, {}
+    values, out = in_order("recf", data, cycle).values, {}
     for order, at in zip(orders, cycle.levels.values(), strict=True):
         part = values[..., cycles * at[0] : cycles * (at[-1] + 1)].T.copy()
         index, names = _index(start, len(part), len(at), order), data.axes[0].labels

@@ -50,6 +50,6 @@ def tdrec(topf: Any, C: Any = None, m: Any = None, weights: Any = None) -> Any:
     if not shares.sum(axis=0).all():
         raise InputError("weights add up to zero. Give some series a positive weight.")
     bottom = shares / shares.sum(axis=0) * reading.finite("topf", totals.ravel())
-    if m is not None and (ranks := times.time_ranks()) is not None:
-        bottom = bottom[:, np.argsort(ranks, kind="stable")]  # cycles follow each other in time
+    if m is not None and (order := times.time_order()) is not None:
+        bottom = bottom[:, order]  # cycles follow each other in time
     return framework.write(framework.hierarchy.aggregate(bottom.T))

@@ -226,6 +226,11 @@ class Fitted:
             samples = inputs.read_samples(samples, hierarchy, used)
             base = samples.mean(axis=0) if base is None else base
         given = inputs.read_base(base, hierarchy, used)
+        if marginals and not np.array_equal(given, marginals.mean, equal_nan=True):
+            raise InputError(
+                "The options for reading tables do not apply to distributions. Leave them out, "
+                "and label base with dates, such as pandas periods."
+            )
         missing = None
         if sd is not None:
             sd, missing = inputs.read_complete_sd(sd, hierarchy, used, len(given))
@@ -261,7 +266,11 @@ def numbers_of(model: "Model", base: Any, hierarchy: Hierarchy) -> tuple[Margina
             f"base holds distributions, and {model.name} takes numbers. Use method='conditioning' "
             "or 'pymc', or pass their means as base and their standard deviations as sd."
         )
-    return marginals, base if marginals is None else marginals.mean
+    if marginals is None or marginals.times is None:
+        return marginals, base if marginals is None else marginals.mean
+    import pandas as pd
+
+    return marginals, pd.DataFrame(marginals.mean, marginals.times, hierarchy.names)
 
 
 def _read_past(argument: str, value: Any, hierarchy: Hierarchy, used: Ints | None) -> door.Past:

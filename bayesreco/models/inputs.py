@@ -55,15 +55,17 @@ def _widen(array: Floats, size: int, used: Ints | None) -> Floats:
 
 
 def holds_distributions(base: Any) -> bool:
-    """Look for a frozen SciPy distribution, or the like, in lists and dicts."""
+    """Look for a frozen SciPy distribution, or the like, in any container."""
+    if hasattr(base, "iloc") and base.ndim == 2:
+        columns = np.flatnonzero(base.dtypes == np.dtype(object))
+        return any(holds_distributions(base.iloc[:, at]) for at in columns)
+    if isinstance(dtype := getattr(base, "dtype", None), np.dtype) and dtype.kind == "O":
+        return any(hasattr(kind, "cdf") for kind in set(map(type, np.asarray(base).flat)))
     if isinstance(base, Mapping):
         return any(map(holds_distributions, base.values()))
     if isinstance(base, list | tuple):
         kinds = set(map(type, base))  # a million numbers are passed over at once
         return not kinds <= {float, int} and any(map(holds_distributions, base))
-    if hasattr(base, "iloc") or hasattr(base, "dims"):
-        dtypes = list(base.dtypes) if hasattr(base, "columns") else [getattr(base, "dtype", "")]
-        return np.dtype(object) in dtypes and holds_distributions(list(base.to_numpy().flat[:1000]))
     return hasattr(type(base), "cdf")
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints, Seed
@@ -33,6 +33,10 @@ class Marginals(Protocol):
     @property
     def mean(self) -> Floats:
         """Horizons by series."""
+
+    @property
+    def times(self) -> Any:
+        """The pandas index of the horizons' times, or None."""
 
     def same(self, first: Ints, second: Ints) -> Bools:
         """Tell for each pair of series whether their distributions are the same."""

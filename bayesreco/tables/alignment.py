@@ -45,12 +45,13 @@ def reordering(argument: str, own: Axis, wanted: Axis, *, strict: bool = False) 
     if are_dated and found.min() < 0:
         found = Matcher(_spelt(wanted)).find(_spelt(own))
     numbered = [axis for axis in (own, wanted) if axis.is_numbered]
-    if np.array_equal(np.sort(found), places):
+    if np.array_equal(np.sort(found), places):  # the same labels, unless they only count rows
         if strict or not numbered or np.array_equal(found, places):
             return np.argsort(found)
         if not wanted.is_count:
             return None if own.positions(argument, matcher) is None else np.argsort(found)
     else:
+        # Consecutive numbers are what a slice of a frame is left with, so they may overlap.
         clash = ((found >= 0) & (found != places) & ~_repeats(wanted)[found]).any()
         runs = [axis for axis in numbered if (np.diff(axis.labels) == 1).all()]
         if clash and (not runs or (strict and len(numbered) == 2)):

@@ -14,6 +14,7 @@ from bayesreco.core.arrays import as_floats, is_frame
 from bayesreco.core.arrays import is_labelled as is_labelled
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
+from bayesreco.covariance import Covariance
 from bayesreco.tables.axes import SERIES, Axis, Labelled
 from bayesreco.tables.axes import spells_dates as spells_dates
 from bayesreco.tables.headers import is_time_name
@@ -39,12 +40,7 @@ def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Label
         return _stack(argument, parts, Axis(list(value), SERIES.name), names)
     if isinstance(value, list | tuple):
         parts = [read_labelled(f"{argument}[{at}]", item, names) for at, item in enumerate(value)]
-        data = _stack(argument, parts, titles := titles_of(value), names)
-        are_columns = len(data.axes) == 2 and titles.is_stated and not data.axes[1].is_stated
-        if not are_columns or titles.is_dated:
-            return data
-        are_series = not len(names) or (Matcher(names).find(titles.labels) >= 0).any()
-        return data.relabelled(0, Axis(titles.labels, SERIES.name)) if are_series else data
+        return _stack(argument, parts, titles_of(value), names)
     values = as_floats(argument, value)
     return Labelled(values, axes_of(value, values.ndim))
 
@@ -79,6 +75,28 @@ def items_of(value: Any) -> list[Any]:
     return list(value.to_series() if hasattr(value, "dims") and value.ndim == 1 else value)
 
 
+def one_or_several(argument: str, value: Any, dimensions: int = 2) -> tuple[list[Any], Axis]:
+    """List several arrays of so many dimensions, or a single one. Also return the list's labels."""
+    if isinstance(value, list | tuple | Mapping) and value:
+        first = items_of(value)[0]
+        is_matrix = isinstance(first, Covariance) or getattr(first, "ndim", 0) >= dimensions
+        several = is_matrix or len(read_labelled(argument, first).axes) >= dimensions
+    else:
+        several = np.ndim(value) > 2
+    if not several:
+        return [value], Axis()
+    return items_of(value), axes_of(value, 3)[0] if hasattr(value, "ndim") else labels_of(value)
+
+
+def holds_columns(value: Any) -> bool:
+    """Tell a dict of a table's columns, of which some hold keys or dates, from one by series."""
+    if not isinstance(value, Mapping) or hasattr(value, "dims"):
+        return False
+    columns = [c for c in value.values() if isinstance(c, list | tuple | np.ndarray) or is_frame(c)]
+    firsts = (next(iter(c), 0) for c in columns if getattr(c, "ndim", 1) == 1)
+    return any(isinstance(x, str | np.datetime64) or hasattr(x, "year") for x in firsts)
+
+
 def titles_of(items: Sequence[Any]) -> Axis:
     """Label a list by what its items call themselves, as the rows or columns of a frame do."""
     titles = list(map(_title, items))
@@ -94,7 +112,8 @@ def _indexed(table: Any, names: Sequence[Any]) -> Any:
     """Move a table's columns of times or of text to its index. Pass anything else on."""
     is_dict = isinstance(table, Mapping)
     if is_dict:
-        shapes = set(map(np.shape, table.values())) if any(map(is_time_name, table)) else set()
+        has_time = (Matcher(names).find(filter(is_time_name, table)) < 0).any()
+        shapes = set(map(np.shape, table.values())) if has_time or holds_columns(table) else set()
         if len(shapes) != 1 or len(shapes.pop()) != 1:
             return table
     elif not is_frame(table) or len(getattr(table, "shape", ())) != 2:

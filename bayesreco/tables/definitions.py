@@ -14,7 +14,7 @@ from bayesreco.core.labels import joined
 from bayesreco.structure.matrix import as_sparse
 from bayesreco.tables.alignment import reordering
 from bayesreco.tables.axes import Axis
-from bayesreco.tables.containers import axes_of, labels_of, read_labelled
+from bayesreco.tables.containers import axes_of, items_of, labels_of, read_labelled
 
 
 def read_matrix(argument: str, value: Any) -> tuple[sparse.csr_array, Axis, Axis]:
@@ -102,7 +102,7 @@ def key_columns(frame: Any, keys: Sequence[str]) -> dict[str, Any]:
                 "The key columns are labelled in different orders, and some have no labels to "
                 "match them with. Put them all in one frame."
             )
-        cells = _cells(column)
+        cells = items_of(column)
         columns[key] = cells if order is None else [cells[at] for at in order]
     return columns
 
@@ -122,8 +122,8 @@ def read_children(mapping: Any) -> Any:
 def _children(parent: Any, children: Any) -> Any:
     """Tell weights, labelled by child, from a column of children that kept its frame's index."""
     if isinstance(children, Mapping) or (axis := labels_of(children)).labels is None:
-        return _cells(children) if hasattr(children, "dims") else children
-    cells = _cells(children)
+        return items_of(children) if hasattr(children, "dims") else children
+    cells = items_of(children)
     are_numbers = all(isinstance(cell, Real) for cell in cells)
     if not are_numbers or not axis.labels.is_unique:
         return cells
@@ -144,12 +144,6 @@ def _counts(axis: Axis) -> bool:
 
 def _as_name(label: Any) -> Any:
     return joined(label) if isinstance(label, tuple) else label
-
-
-def _cells(column: Any) -> list[Any]:
-    if isinstance(column, Mapping):
-        return list(column.values())
-    return list(column.to_series() if hasattr(column, "dims") else column)
 
 
 def _filled(labels: list[Any], others: list[Any]) -> list[Any]:

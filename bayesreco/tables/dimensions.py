@@ -31,15 +31,20 @@ class Dimensions:
         series = self._series(data.axes, said)
         others = [at for at in range(len(said)) if at not in series]
         times = [at for at in others if said[at] == "time"]
+        if len(times) > 1:
+            raise InputError(
+                f"{argument} has more than one axis of times. Pass a long table, with a column "
+                "'cutoff' if some of them say when the forecasts were made."
+            )
         if not times and not (argument == "samples" and len(others) == 1):
             times = [at for at in others if said[at] not in headers.MARKS][-1:]
         roles = {at: str(said[at]) if said[at] in headers.MARKS else "draw" for at in others}
-        roles |= dict.fromkeys(times[-1:], "time")
+        roles |= dict.fromkeys(times, "time")
         others.sort(key=lambda at: (roles[at] != "draw", roles[at] == "time"))
         self.data, self.roles = data.transposed(others + series), [roles[at] for at in others]
         self.series = self.data.axes[len(others) :]
-        self.time = data.axes[times[-1]] if times else Axis()
-        self.has_times = self.time.is_stated and (self.time.is_whole or "time" in said)
+        self.time = data.axes[times[0]] if times else Axis()
+        self.has_times = self.time.is_stated and (self.time.is_whole or said[times[0]] == "time")
         self.has_titles = isinstance(value, list | tuple) and times == [0]
 
     def _role(self, axis: Axis) -> str | None:

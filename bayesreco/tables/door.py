@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, as_floats, is_frame
+from bayesreco.core.arrays import Floats, Ints, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure import Structure
+from bayesreco.tables.containers import holds_columns as holds_columns
 from bayesreco.tables.containers import is_labelled
 from bayesreco.tables.dimensions import Dimensions
 from bayesreco.tables.sources import is_table
@@ -33,33 +34,19 @@ def admit(argument: str, value: Any, hierarchy: Structure, *, absent: float = np
     if holds_columns(value) and (hierarchy.matcher.find(value) < 0).any():
         return as_table(argument, value, hierarchy)
     axes = Dimensions(argument, value, hierarchy)
-    if axes.need_a_table:
-        return axes.frame()
-    return axes.array(absent)
+    return axes.frame() if axes.need_a_table else axes.array(absent)
 
 
 def as_table(argument: str, value: Any, structure: Structure | str | None) -> Any:
     """Make a frame of any labelled container, and pass the rest on."""
     if is_table(value) or not is_labelled(value):
         return value
-    if (
-        isinstance(value, Mapping)
-        and not hasattr(value, "dims")
-        and all(map(np.ndim, value.values()))
-    ):
+    is_dict = isinstance(value, Mapping) and not hasattr(value, "dims")
+    if is_dict and all(map(np.ndim, value.values())):
         from bayesreco.tables.read import columns_as_frame
 
         return columns_as_frame(value)
     return Dimensions(argument, value, structure).frame()
-
-
-def holds_columns(value: Any) -> bool:
-    """Tell a dict of a table's columns, of which some hold keys or dates, from one by series."""
-    if not isinstance(value, Mapping) or hasattr(value, "dims"):
-        return False
-    columns = [c for c in value.values() if isinstance(c, list | tuple | np.ndarray) or is_frame(c)]
-    firsts = (next(iter(c), 0) for c in columns if getattr(c, "ndim", 1) == 1)
-    return any(isinstance(x, str | np.datetime64) or hasattr(x, "year") for x in firsts)
 
 
 def admit_bounds(bounds: Any, hierarchy: Structure) -> Any:

@@ -80,3 +80,9 @@ def test_fitted_models_and_their_regressors():
         assert_allclose(found.mean, expected)
     with pytest.raises(br.InputError, match="same labels"):
         from_statsmodels(fits, horizon=2, exog={"a": future.shift(1, freq="MS")})
+
+
+def test_a_list_of_named_columns_needs_no_dates():
+    found = snaive([column for _, column in FRAME.reset_index(drop=True).items()])
+    assert list(found.names) == list("abc")
+    assert_allclose(found.mean, VALUES[-4:])

@@ -170,3 +170,9 @@ def test_a_result_does_not_follow_its_arguments(call, field):
         assert_allclose(result[field].S, expected.S)
     else:
         assert_allclose(result[field], expected)
+
+
+def test_a_list_of_rows_is_not_transposed_for_having_titles():
+    rows = [pd.Series(row, name=title) for row, title in zip(BASE, "xyz", strict=True)]
+    expected = foreco.htsrec(BASE, "ols", MATRIX).recf
+    assert_allclose(foreco.htsrec(rows, "ols", MATRIX).recf, expected)

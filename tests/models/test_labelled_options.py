@@ -109,3 +109,24 @@ def test_labelled_parameters_and_probabilities():
 def test_long_dated_series_are_points_and_not_draws():
     points = pd.DataFrame(np.arange(120.0).reshape(40, 3), months(40), NAMES)
     assert br.Conditioning().read_marginals(dict(points.items()), H) is None
+
+
+@pytest.mark.parametrize("hold", [lambda f: f, lambda f: dict(f.items()), as_xarray])
+def test_the_dates_of_distributions_reach_the_result_and_the_bounds(hold):
+    base = hold(RATES.map(lambda mean: stats.norm(mean, 1))[::-1])
+    fc = br.reconcile(base, H)
+    assert list(fc.to_frame().iloc[:2, 2]) == list(RATES.index)
+    upper = pd.DataFrame({"T": [6.0, 2.0]}, RATES.index)
+    bounded = br.Conditioning().fit(H).predict(base, bounds=(None, upper[::-1]), seed=0)
+    limits = np.c_[[6.0, 2.0], np.full((2, 2), np.inf)]
+    plain = br.reconcile(stats.norm(RATES.values), H, bounds=(None, limits), seed=0)
+    assert_allclose(bounded.point, plain.point)
+    with pytest.raises(br.InputError, match="times of the forecasts"):
+        br.reconcile(base, H, bounds=(None, upper.shift(1, freq="MS")))
+
+
+def test_dated_covariances_are_sorted_and_say_that_their_dates_are_not_compared():
+    own = xr.DataArray([np.eye(3), W], {"time": RATES.index[::-1], "i": NAMES, "j": NAMES})
+    with pytest.warns(br.ReconciliationWarning, match="not compared"):
+        found = br.reconcile(RATES, H, br.MinT(own)).point
+    assert_allclose(found, br.reconcile(RATES, H, br.MinT([W, np.eye(3)])).point)

@@ -302,3 +302,15 @@ def test_exact_conditioning_of_counts_uses_no_draws():
     fc = br.reconcile(base, H, draws=9)
     assert_allclose(fc.mean, br.reconcile(list(base[::-1]), H).mean)
     assert [n.split()[0] for n in fc.diagnostics.notes if "does not use" in n] == ["draws"]
+
+
+def test_two_axes_of_times_are_refused():
+    with pytest.raises(br.InputError, match="more than one axis of times"):
+        br.reconcile({PAST[-2]: BASE, PAST[-1]: BASE + 1}, H, "ols")
+
+
+def test_a_column_of_times_labels_the_rows_in_any_container():
+    years = {"year": [2022, 2021, 2020], **BASE[::-1].to_dict("list")}
+    assert_array_equal(br.reconcile(years, H, "ols").base, BASE)
+    draws = [pd.DataFrame(each, FUTURE, H.names).reset_index()[::-1] for each in DRAWS]
+    assert_allclose(br.reconcile(None, H, "ols", samples=draws).base, DRAWS.mean(axis=0))

@@ -4,18 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
 from bayesreco.core.arrays import Ints, as_floats, is_frame, is_labelled
-from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance, Dense, Diagonal
 from bayesreco.models.options import find_series
 from bayesreco.structure import Structure
 from bayesreco.tables.alignment import reordering
 from bayesreco.tables.axes import Axis
-from bayesreco.tables.containers import axes_of, read_labelled
+from bayesreco.tables.containers import one_or_several, read_labelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +51,19 @@ class OwnCovariance:
     @classmethod
     def by_horizon(cls, value: Any) -> list["OwnCovariance"]:
         """Read one covariance, or a list of them."""
-        if hasattr(value, "dims") and value.ndim == 3:
-            ranks = axes_of(value, 3)[0].time_ranks()
-            value = value if ranks is None else value[np.argsort(ranks, kind="stable")]
-        elif not (isinstance(value, list | tuple) or np.ndim(value) == 3) or not _are_several(
-            value
-        ):
-            value = [value]
-        return [cls.read(each) for each in value]
+        if isinstance(value, Mapping):
+            return [cls.read(value)]
+        items, horizons = one_or_several("The covariance", value)
+        if len(items) == 1 and _lists_variances(items[0]):
+            items = list(items[0])
+        if (order := horizons.time_order()) is not None:
+            items = [items[at] for at in order]
+        if horizons.is_dated:
+            warn(
+                "The covariances serve the horizons in the order of their dates, which are not "
+                "compared with the forecast's. Pass a list, with one for each horizon."
+            )
+        return [cls.read(each) for each in items]
 
     @classmethod
     def of_option(cls, argument: str, value: Any) -> "OwnCovariance":
@@ -88,13 +92,9 @@ def _has_names(axis: Axis, *, counting: bool) -> bool:
     return counting or not Axis(axis.labels).is_count
 
 
-def _are_several(items: Any) -> bool:
-    """Tell a list of covariances from the rows of one."""
-    if not len(items) or isinstance(items[0], Covariance) or np.ndim(items[0]) == 2:
-        return len(items) > 0
-    if not is_labelled(items[0]):
+def _lists_variances(value: Any) -> bool:
+    """Tell a list of variances by name, one for each horizon, from the rows of one covariance."""
+    if not isinstance(value, list | tuple) or not value or not is_labelled(value[0]):
         return False
-    rows, columns, *_ = read_labelled("The covariance", list(items)).axes
-    if rows.is_stated and columns.is_stated and set(rows.labels) == set(columns.labels):
-        return False
-    return is_frame(items[0]) or isinstance(items[0], Mapping)
+    rows, columns, *_ = read_labelled("The covariance", list(value)).axes
+    return not (rows.is_stated and columns.is_stated and set(rows.labels) == set(columns.labels))

@@ -11,33 +11,31 @@ from bayesreco.models.marginals.empirical import PMF, SUM_TOLERANCE, Sample, is_
 from bayesreco.models.marginals.grid import counted
 from bayesreco.models.marginals.kinds import Marginal, Normal, Parametric
 from bayesreco.tables.alignment import aligned
-from bayesreco.tables.axes import Axis
+from bayesreco.tables.axes import Axis, Labelled
 from bayesreco.tables.containers import read_labelled
 
 # A bare array of fewer numbers than this is not taken for draws if it could be anything else.
 MIN_DRAWS = 30
 
 
-def read_entry(value: Any) -> list[Marginal | None]:
-    """Return one distribution, or one per horizon for SciPy parameters that are vectors."""
+def read_entry(value: Any) -> Marginal | None:
+    """Return one series' distribution at one horizon."""
     if value is None:
-        return [None]
+        return None
     if isinstance(value, Marginal):
-        return [counted(value)]
+        return counted(value)
     if isinstance(value, Mapping):
-        return [PMF(value)]
-    if hasattr(value, "cdf"):
-        found = np.asarray(from_scipy(value))
-        if found.ndim > 1 or not found.size:
-            raise InputError(
-                f"Parameters must be numbers, or have one entry per horizon; got {found.shape}."
-            )
-        return list(found.ravel())
-    return [_from_array(value)]
+        return PMF(value)
+    if not hasattr(value, "cdf"):
+        return _from_array(value)
+    found: Any = from_scipy(value).values
+    if found.size != 1:
+        raise InputError("Give horizons as a list or as vector parameters, not as both.")
+    return found.item()
 
 
-def from_scipy(frozen: Any) -> Any:
-    """Return distributions in the shape of the parameters: in pandas, if those have labels."""
+def from_scipy(frozen: Any) -> Labelled:
+    """Return distributions in the shape of the parameters, and with their labels."""
     from scipy import stats
 
     if isinstance(frozen, stats.rv_histogram) or hasattr(frozen, "xk"):  # these need no parameters
@@ -60,12 +58,9 @@ def from_scipy(frozen: Any) -> Any:
     arrays = np.broadcast_arrays(*lined_up)
     out = np.empty(arrays[0].shape, dtype=object)
     out.flat[:] = list(_each(dist, {k: v.ravel() for k, v in zip(given, arrays, strict=True)}))
-    if not _labelled_dimensions(axes) or out.ndim > 2:
-        return out
-    import pandas as pd
-
-    labels = [None, *(axis.labels for axis in axes)][-out.ndim :]
-    return (pd.Series if out.ndim == 1 else pd.DataFrame)(out, *labels)
+    if len(axes) == 1 and np.size(axes[0].labels) != np.size(out, -1):
+        axes = ()  # one label cannot name the several entries that it was broadcast to
+    return Labelled(out, (Axis(),) * (out.ndim - len(axes)) + axes)
 
 
 def _labelled_dimensions(axes: Sequence[Axis]) -> int:

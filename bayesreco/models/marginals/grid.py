@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,12 @@ Row = tuple[Marginal | None, ...]
 class MarginalGrid:
     """A row per horizon and an entry per series; None for an upper series with no forecast.
 
-    A `Sample` here is continuous, since whole draws have become a `PMF`.
+    A `Sample` here is continuous, since whole draws have become a `PMF`. `times` is a pandas index
+    of the rows, if they came with times.
     """
 
     rows: tuple[Row, ...]
+    times: Any = None
 
     @cached_property
     def mean(self) -> Floats:

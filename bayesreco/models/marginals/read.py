@@ -8,23 +8,18 @@ import numpy as np
 
 from bayesreco.core.arrays import is_frame
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.models.marginals.entries import MIN_DRAWS, from_scipy, read_entry, sums_to_one
+from bayesreco.models.inputs import holds_distributions
+from bayesreco.models.marginals.entries import MIN_DRAWS, read_entry, sums_to_one
 from bayesreco.models.marginals.grid import MarginalGrid, require_bottom_forecasts
 from bayesreco.models.marginals.kinds import Marginal
-from bayesreco.models.marginals.labelled import (
-    by_horizon,
-    by_series,
-    holds_distributions,
-    is_frozen,
-)
+from bayesreco.models.marginals.labelled import by_series, cells_of
 from bayesreco.structure import Structure
+from bayesreco.tables.alignment import aligned, in_time_order
+from bayesreco.tables.axes import Axis, Labelled
 
 
 def read_marginals(base: Any, hierarchy: Structure) -> MarginalGrid | None:
     """Return the distributions in `base`, or None if it is a table of plain numbers."""
-    if is_frozen(base):
-        base = from_scipy(base)
-        base = base if is_frame(base) else np.atleast_1d(base)
     if (base := by_series(base, hierarchy)) is None:
         return None
     if isinstance(base, Mapping):
@@ -36,8 +31,14 @@ def read_marginals(base: Any, hierarchy: Structure) -> MarginalGrid | None:
         return None
     else:
         columns = _by_position(base, hierarchy)
-    columns = by_horizon(columns, hierarchy)
-    read = [_read_column(column, at, hierarchy) for at, column in enumerate(columns)]
+    read, times = [], Axis()
+    for name, column in zip(hierarchy.names, columns, strict=True):
+        try:
+            if (cells := cells_of(column)) is not None:
+                column, times = _by_horizon(cells, times)
+            read.append(_read_column(column))
+        except InputError as error:
+            raise InputError(f"base[{name!r}]: {error}") from None
     lengths = {len(column) for column in read}
     if len(lengths - {1}) > 1:
         raise InputError(
@@ -45,7 +46,8 @@ def read_marginals(base: Any, hierarchy: Structure) -> MarginalGrid | None:
         )
     horizon = max(lengths)
     rows = zip(*(column * (horizon // len(column)) for column in read), strict=True)
-    grid = MarginalGrid(tuple(rows))
+    is_timed = times.time_ranks() is not None and len(times.labels) == horizon
+    grid = MarginalGrid(tuple(rows), times.labels if is_timed else None)
     require_bottom_forecasts(np.isnan(grid.mean), hierarchy)
     return grid
 
@@ -56,11 +58,8 @@ def _is_list(value: Any) -> bool:
 
 def _is_flat(value: Any) -> bool:
     """Tell whether this is a list of numbers, as opposed to one of distributions."""
-    if (
-        is_frame(value)
-        or hasattr(value, "dims")
-        or (isinstance(value, np.ndarray) and value.dtype != object)
-    ):
+    is_array = isinstance(value, np.ndarray) and value.dtype != object
+    if is_array or is_frame(value) or hasattr(value, "dims"):
         return np.ndim(value) == 1 and not holds_distributions(value)
     return _is_list(value) and all(isinstance(item, Real) for item in value)
 
@@ -96,14 +95,19 @@ def _by_position(base: Any, hierarchy: Structure) -> Sequence[Any]:
     return rows[0] if len(rows) == 1 else list(zip(*rows, strict=True))
 
 
-def _read_column(value: Any, position: int, hierarchy: Structure) -> list[Marginal | None]:
+def _by_horizon(cells: Labelled, times: Axis) -> tuple[Any, Axis]:
+    """Order one series' distributions by time. Any `times` of other series must be theirs too."""
+    if len(cells.axes) > 1 or not cells.values.size:
+        raise InputError(
+            f"Parameters must be numbers, or have one entry per horizon; got {cells.values.shape}."
+        )
+    if cells.axes and cells.axes[0].labels is not times.labels:
+        cells = aligned("It", in_time_order("It", cells), [times], strict=True)
+        times = cells.axes[0] if cells.axes[0].is_stated and not times.is_stated else times
+    return list(cells.values.flat), times
+
+
+def _read_column(value: Any) -> list[Marginal | None]:
     """Return one series' distributions: one for all horizons, or one for each."""
-    try:
-        if not _is_list(value) or _is_flat(value):
-            return read_entry(value)
-        entries = [read_entry(item) for item in value]
-        if any(len(entry) > 1 for entry in entries):
-            raise InputError("Give horizons as a list or as vector parameters, not as both.")
-        return [entry[0] for entry in entries]
-    except InputError as error:
-        raise InputError(f"base[{hierarchy.names[position]!r}]: {error}") from None
+    items = value if _is_list(value) and not _is_flat(value) else [value]
+    return list(map(read_entry, items))

@@ -36,7 +36,7 @@ def test_log_densities_match_scipy_up_to_a_constant(forecast):
     logs = KERNELS.logpdf if is_sample else getattr(forecast, "logpmf", None) or forecast.logpdf
     with pm.Model() as model:
         y = pm.Data("y", np.zeros(2))
-        add_densities(y, dict.fromkeys([0, 1], *read_entry(forecast)))
+        add_densities(y, dict.fromkeys([0, 1], read_entry(forecast)))
     found = []
     for value in values:
         y.set_value(np.array([4, value]))
