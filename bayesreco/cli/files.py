@@ -71,6 +71,6 @@ def save_plot(axes: Any, args: Namespace, console: Console) -> None:
 def save_report(result: Any, args: Namespace, console: Console, listed: Any = ()) -> None:
     """Write the page, if it was asked for. It has the warnings in `listed` already."""
     if args.report is not None:
-        warned = [in_flags(message) for message in console.warned if message not in listed]
-        plots().report(result, args.report, warned=warned)
+        warned = [message for message in console.warned if message not in listed]
+        plots().reports.write_report(result, args.report, None, warned, in_flags)
         console.say(f"Wrote {args.report}.")

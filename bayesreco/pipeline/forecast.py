@@ -73,9 +73,10 @@ def forecast(
         n_jobs: Local processes for the base models; all cores by default.
         client: A Dask client or scheduler address, in place of local processes.
         progress: Show a progress bar; by default, if standard error is a terminal.
-        **table: How to read the table: `series`, `split`, `ignore`, `repeats`, `gaps`,
-            `late_starts`, `totals`, `total_label`, `frequency`, `season`, `day_first` and
-            `decimal`; for a file also `encoding`, `delimiter`, `sheet` and `header_row`.
+        **table: How to read the table: `series`, `split`, `where`, `start`, `end`, `ignore`,
+            `repeats`, `gaps`, `late_starts`, `totals`, `total_label`, `frequency`, `season`,
+            `timezone`, `day_first`, `decimal` and `missing_values`; for a file also `encoding`,
+            `delimiter`, `sheet` and `header_row`. `inspect` suggests them.
     """
     # Whatever can be refused is refused before the base models, which take the time.
     horizon = check_count("horizon", horizon, MAX_HORIZON)

@@ -80,9 +80,9 @@ def reconcile(
             and errors; `"both"` counts both, as the papers do.
         tags: The levels of Nixtla's `S_df`.
         temporal: Temporal orders to cross the hierarchy with, such as `12` or `[12, 3, 1]`.
-        **table: How to read the tables: `time`, `value`, `series`, `split`, `ignore`, `repeats`,
-            `gaps`, `total_label`, `day_first` and `decimal`; for files also `encoding`,
-            `delimiter`, `sheet` and `header_row`.
+        **table: How to read the tables: `time`, `value`, `series`, `split`, `where`, `ignore`,
+            `repeats`, `gaps`, `total_label`, `timezone`, `day_first`, `decimal` and
+            `missing_values`; for files also `encoding`, `delimiter`, `sheet` and `header_row`.
 
     >>> import bayesreco as br
     >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})

@@ -27,7 +27,9 @@ _CHART_ROWS, _TABLE_ROWS = 9, 25
 _TIE = 1e-9  # scores that differ by less than this share differ only by rounding
 
 
-def backtest_page(backtest: BacktestLike, title: str | None, caught: list[str]) -> str:
+def backtest_page(
+    backtest: BacktestLike, title: str | None, caught: list[str], say: page.Wording
+) -> str:
     """Return the page's HTML."""
     by_level = backtest.summary("level")
     overall = by_level[by_level["level"] == backtest.levels[-1]].set_index("method")
@@ -46,7 +48,7 @@ def backtest_page(backtest: BacktestLike, title: str | None, caught: list[str]) 
         tiles |= {"Best mean MSE ratio": f"{ratios.idxmin()}, {ratios.min():.3f}"}
     sections = [
         page.tiles(tiles),
-        _warnings(backtest, caught),
+        _warnings(backtest, caught, say),
         _scores(overall, coverages),
         *([_accuracy(drawn, by_level), _evidence(backtest)] if best else []),
         _calibration(drawn, coverages),
@@ -57,16 +59,16 @@ def backtest_page(backtest: BacktestLike, title: str | None, caught: list[str]) 
     return page.document(title or "Backtest report", subtitle, sections)
 
 
-def _warnings(backtest: BacktestLike, caught: list[str]) -> Html:
+def _warnings(backtest: BacktestLike, caught: list[str], say: page.Wording) -> Html:
     """The notes sum up each method's failures and fallbacks, and a table lists them by origin."""
-    fallbacks = backtest.fallbacks
+    fallbacks = backtest.fallbacks.assign(message=lambda rows: rows["message"].map(say))
     troubled = tuple(f"{method} " for method in fallbacks["method"].unique())
     summaries = [note for note in backtest.notes if note.startswith(troubled)]
     first = fallbacks.head(_TABLE_ROWS).itertuples()
     rows = [(row.method, row.origin, tag("span", row.message)) for row in first]
     table = page.table(["Method", "Origin", "Message"], rows, labels=3, of=len(fallbacks))
     details = page.fold("Failures and fallbacks by origin", table) if rows else None
-    return page.warnings_and_notes([*caught, *summaries], backtest.notes, details)
+    return page.warnings_and_notes([*caught, *summaries], backtest.notes, say, details)
 
 
 def _scores(overall: pd.DataFrame, coverages: pd.DataFrame) -> Html:

@@ -22,7 +22,7 @@ _MOVERS, _TABLE_ROWS = 12, 24
 _ROW = 3  # charts side by side on a wide screen
 
 
-def forecast_page(fc: ForecastLike, title: str | None, caught: list[str]) -> str:
+def forecast_page(fc: ForecastLike, title: str | None, caught: list[str], say: page.Wording) -> str:
     """Return the page's HTML."""
     view, changes, diagnostics = ForecastView(fc), Changes.of(fc), fc.diagnostics
     groups = _groups(view, changes)
@@ -31,7 +31,7 @@ def forecast_page(fc: ForecastLike, title: str | None, caught: list[str]) -> str
     panels = dict(zip(pairs, view.panels(pairs, shares), strict=True))
     sections = [
         page.tiles(_headline(view)),
-        page.warnings_and_notes([*caught, *diagnostics["fallbacks"]], diagnostics["notes"]),
+        page.warnings_and_notes([*caught, *diagnostics["fallbacks"]], diagnostics["notes"], say),
         _forecasts({name: [panels[pair] for pair in at] for name, at in groups.items()}),
         _changes(fc, changes),
         _structure(fc),

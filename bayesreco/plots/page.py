@@ -16,6 +16,8 @@ _LONGEST_TEXT = 700
 _MOST_ITEMS = 20
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
+Wording = Callable[[str], str]  # puts a message in the reader's terms
+
 
 class Html(str):
     """Markup, as opposed to text."""
@@ -53,9 +55,12 @@ def span(first: str, last: str) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-def warnings_and_notes(warnings: Sequence[str], notes: Sequence[str], *more: object) -> Html:
+def warnings_and_notes(
+    warnings: Sequence[str], notes: Sequence[str], say: Wording, *more: object
+) -> Html:
     """Return the section on what needs attention, and on what was assumed."""
-    others = [note for note in notes if note not in warnings]
+    warnings = list(dict.fromkeys(map(say, warnings)))
+    others = [note for note in map(say, notes) if note not in warnings]
     lists = _bullets(warnings, "warnings"), _bullets(others, "notes")
     return section(
         "Warnings and notes", *lists, *more, lead=None if warnings else "No warnings were recorded."

@@ -10,6 +10,7 @@ from bayesreco.core.atomic import atomic_write, check_destination
 from bayesreco.core.errors import InputError
 from bayesreco.plots.backtest_page import backtest_page
 from bayesreco.plots.forecast_page import forecast_page
+from bayesreco.plots.page import Wording
 from bayesreco.plots.protocols import BacktestLike, ForecastLike
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "bayesreco", "text.color": "#1b1f24"}
@@ -30,6 +31,17 @@ def report(
         title: The heading.
         warned: Warnings caught while `result` was made, to list beside those it recorded.
     """
+    write_report(result, path, title, warned, str)
+
+
+def write_report(
+    result: ForecastLike | BacktestLike,
+    path: str | os.PathLike[str],
+    title: str | None,
+    warned: Iterable[object],
+    say: Wording,
+) -> None:
+    """Write the page, with its messages as `say` words them."""
     if not isinstance(result, ForecastLike | BacktestLike):
         raise InputError(
             "report takes the result of forecast(), reconcile() or backtest(); "
@@ -44,8 +56,8 @@ def report(
         # The browser draws the text, with fonts that matplotlib need not have.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         if isinstance(result, ForecastLike):
-            page = forecast_page(result, title, caught)
+            page = forecast_page(result, title, caught, say)
         else:
-            page = backtest_page(result, title, caught)
+            page = backtest_page(result, title, caught, say)
     with atomic_write(path) as file:
         file.write(page.encode())

@@ -1,25 +1,15 @@
-"""Frames and files, in and out. Import from the modules, most of which load pandas.
+"""The door for labelled input, and files out. Import from the modules, most of which load pandas.
 
-Four paths lead through this package:
+    door         any container of values by series and time -> an array, or a table to read
+    containers   any container of numbers -> `axes.Labelled`; `dimensions` and `alignment` order it
+    read         a file or frame -> `raw.RawTable`, with `formats/` for the bytes
+    layout       a `RawTable` -> `table.Table`, whose columns have roles, with help from `headers`
+    history/     a `Table` -> a hierarchy and its history, for `forecast` and `backtest`
+    forecasts/   `Table`s -> arrays by model and cutoff, for `reconcile`
+    inspection   the same steps, shown, with a formula from `suggestion`
+    write        a frame -> a file
 
-    history      a table of history -> a hierarchy and an array    for `forecast` and `backtest`
-    cutoffs      tables of forecasts -> arrays by model and cutoff for `reconcile`
-    align        one frame -> one array                            for `predict`, `logpdf`, ...
-    output       a `Forecast` -> a frame; `write` saves it, and `arviz` is its kin for draws
-
-The folders hold their steps, and each has an overview of its own:
-
-    formats/     bytes -> cells, behind `read`
-    times/       cells -> periods
-    series/      cells -> series and hierarchies
-    history/     the steps of the first path
-    forecasts/   the steps of the second and third
-
-The other modules serve them all: `options` and `sources` say what a user may pass; `columns`,
-`numbers` and `scatter` turn cells into arrays; `timeline` and `labels` are what a result keeps.
-
-Two things travel with a table. A step that assumes something adds a sentence to a list of `notes`,
-for the user. And `frame.attrs` records what `read` learnt: `notes` (present only for a file),
-`decimal`, `delimiter`, `index_columns` (those made from an index) and `column_keys` (the level
-names of a MultiIndex of columns).
+`times/` turns cells into periods, and `series/` into series and hierarchies. `options` says what a
+user may set, and `decisions` gathers all that they must. `timeline` and `labels` are what a result
+keeps. A step that assumes something adds a sentence to a list of `notes`, for the user.
 """

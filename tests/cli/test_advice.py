@@ -169,3 +169,12 @@ def test_inspect_sums_transactions_and_takes_a_given_hierarchy():
     assert (found.formula, found.options) == ("store", {"repeats": "sum"})
     tree = br.inspect("plain_wide.csv", {"T": ["bus", "light_rail"]})
     assert (tree.formula, tree.hierarchy.names) == (None, ["T", "bus", "light_rail"])
+
+
+@pytest.mark.parametrize("command", ["forecast", "backtest"])
+def test_the_report_names_flags(command):
+    line = [command, "total_column.csv", "--hierarchy", "drink", "--report", "out.html"]
+    assert main([*line, *QUICK]) == 0
+    page = Path("out.html").read_text(encoding="utf-8")
+    assert "set --totals none." in page
+    assert "totals=" not in page

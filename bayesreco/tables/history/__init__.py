@@ -1,7 +1,7 @@
-"""From a table of history, long or wide, to a hierarchy and the history of all its series.
+"""From a `Table` of history to a hierarchy and the history of all its series.
 
-`load` runs the steps: `rows` picks the one column of values and drops what must not be counted,
-`panel` gathers the values by period and series, and `gaps` deals with those that are missing.
+`load` runs the steps: `rows` picks the values, `panel` gathers them by period and series, `repeats`
+and `gaps` deal with those that are doubled or missing, and `published` finds the totals.
 """
 
 from bayesreco.tables.history.load import load_history
