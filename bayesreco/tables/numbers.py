@@ -34,7 +34,7 @@ _CURRENCY = re.compile(r" ?([$€£¥₹₩]) ?")
 _CODE = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SMALL = r"^[-+]?[1-9]\d{0,2}$"
-_LOOKS_LIKE_NUMBER = re.compile(r"[-+−($€£ ]*\d[\d\s.,'eE+-]*\)?")
+_LOOKS_LIKE_NUMBER = re.compile(r"[-+−($€£¥₹₩ ]*[.,]?\d[\d\s.,'’eE+-]*[$€£¥₹₩]?\)?")
 _ENOUGH_GROUPS = 10  # a few cells may have been typed in any way
 
 
@@ -64,7 +64,7 @@ def has_number(row: Sequence[Any]) -> bool:
 
 def is_missing(text: str) -> bool:
     """Tell an empty cell, or a usual word for a missing value."""
-    return _PUNCTUATION.sub("", _tidy(_without_flag(text))) in _MISSING
+    return _PUNCTUATION.sub("", _tidy(without_flag(text))) in _MISSING
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -151,7 +151,7 @@ def _parse(
     for cell in words:
         if spelt[cell] in named or is_missing(cell):
             del spelt[cell]
-    if flagged := {c: bare for c in words if c in spelt and (bare := _without_flag(c)) != c}:
+    if flagged := {c: bare for c in words if c in spelt and (bare := without_flag(c)) != c}:
         spelt |= {cell: _tidy(bare) for cell, bare in flagged.items()}
         report(f"Flags after numbers were passed over, as in {at(next(iter(flagged)))}.")
     _check_one_currency(spelt, at)
@@ -170,7 +170,8 @@ def _plain(decimal: str) -> dict[int, int | None]:
     return str.maketrans(decimal, ".", " '" + ".,".replace(decimal, ""))
 
 
-def _without_flag(cell: str) -> str:
+def without_flag(cell: str) -> str:
+    """Take a flag off a number, as in `12 e`."""
     return flagged[1] if (flagged := _FLAGGED.fullmatch(cell.strip())) else cell
 
 

@@ -61,8 +61,14 @@ class RawTable:
             if column in used:
                 raise error
 
+    def _check_sought(self, names: Sequence[Hashable]) -> None:
+        """Refuse to look for a name that an unknown encoding may have misspelt."""
+        if not all(str(name).isascii() for name in names):
+            self._check_decoded([name for name in self.undecoded if not str(name).isascii()])
+
     def find(self, name: Hashable, argument: str) -> Hashable:
         """Return the column that `argument` names, which must be there."""
+        self._check_sought([name])
         try:
             return find_column(self.frame, name, argument)
         except InputError as error:
@@ -97,6 +103,7 @@ class RawTable:
 
         Levels go by their names, or else top down if as many of them vary as there are keys.
         """
+        self._check_sought(keys)
         levels = self.header_levels
         if levels is None or not keys or not (self.header and self.header.has_times):
             return self

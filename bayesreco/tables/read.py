@@ -77,9 +77,15 @@ def _read_file(path: str | os.PathLike[str], options: ReadOptions) -> RawTable:
 def _with_undecoded(raw: RawTable, doubt: InputError, notes: list[str]) -> RawTable:
     """Mark the columns whose text depends on an encoding that is unknown."""
     assert raw.header is not None
-    if not all(cell.isascii() for row in raw.header.rows.values() for cell in row):
+    names = [cell for row in raw.header.rows.values() for cell in row if not cell.isascii()]
+    # A misspelt period, or a label over several columns, would change which columns are used.
+    if names and (len(raw.header.rows) > 1 or any(map(str.isdigit, "".join(names)))):
         raise doubt
-    odd = [name for name, cells in raw.frame.items() if cells.str.contains(r"[^\x00-\x7f]").any()]
+    odd = [
+        name
+        for name, cells in raw.frame.items()
+        if not str(name).isascii() or cells.str.contains(r"[^\x00-\x7f]").any()
+    ]
     if odd:
         notes.append(f"The text in {first_few(odd)} has an unknown encoding, and was not used.")
     return replace(raw, undecoded=dict.fromkeys(odd, doubt))

@@ -140,7 +140,7 @@ def test_445_forecasts_and_bounds_are_dated_by_the_calendar():
     assert fc.to_frame().time.unique().tolist() == list(dates[36:])
     with pytest.raises(InputError, match="do not nest in months"):
         load_history(history, "k", frequency="quarterly", repeats="sum")
-    with pytest.raises(InputError, match="4 or 5 weeks must all be there"):
+    with pytest.raises(InputError, match="whole weeks must all be there"):
         load_history(table(dates.delete(7)), "k")
 
 
@@ -253,3 +253,69 @@ def test_advice_settles_the_times(times, last):
     with pytest.raises(Undecided) as raised:
         load_history(table(times.split("|")), "k")
     assert load_history(table(times.split("|")), "k", **raised.value.advice).timeline[-1] == last
+
+
+@pytest.mark.parametrize(
+    ("times", "future"),
+    [
+        ("2023 11|2023 12", "2024-01"),
+        ("Q3 22/23|Q4 22/23", "Q1 23/24"),
+        ("2023 FQ3|2023 FQ4", "2024 FQ1"),
+        ("FY23 FW01|FY23 FW02", "FY23 FW03"),
+        ("FYE 2022|FYE 2023", "FYE 2024"),
+    ],
+)
+def test_periods_across_are_spelt_as_those_down(tmp_path, times, future):
+    (tmp_path / "t.csv").write_text(f"k,{times.replace('|', ',')}\nA,1,2\nB,3,5\n")
+    assert following(tmp_path / "t.csv", 1)[1] == following(table(times.split("|")), 1)[1]
+    assert following(tmp_path / "t.csv", 1)[1] == [future]
+
+
+@pytest.mark.parametrize("spelling", ["{}-W{:02d}", "FY{} W{:02d}"])
+def test_a_year_of_weeks_runs_from_its_first_to_its_last(spelling):
+    weeks = [spelling.format(year, n) for year in (2018, 2019, 2020) for n in range(1, 53)]
+    history = load_history(table(weeks), "k", start="2019", end="2019")
+    assert history.timeline.labels() == weeks[52:104]
+
+
+@pytest.mark.parametrize(("quarters", "season"), [(1, 4), (4, 1)])
+def test_retail_quarters_and_years_agree_with_pandas(quarters, season):
+    calendar = {"weekday": 5, "startingMonth": 1, "variation": "nearest"}
+    offset = pd.offsets.FY5253Quarter(qtr_with_extra_week=4, **calendar)
+    dates = pd.date_range("2015-01-31", periods=80, freq=offset)[::quarters]
+    known, future = dates[dates.year < 2025], dates[dates.year >= 2025]
+    assert following(table(known), len(future)) == (season, future.astype(str).tolist())
+
+
+def april_to_march(name, spelling):
+    months = pd.date_range("2021-04", periods=36, freq="MS")
+    starts = months.year - (months.month < 4)
+    years = [spelling.format(year, year % 100 + 1) for year in starts]
+    return pd.DataFrame({name: years, "month": months.strftime("%b"), "k": "A", "y": range(36)})
+
+
+@pytest.mark.parametrize(
+    ("name", "spelling", "future"),
+    [("year", "{}-{}", "2024-04"), ("year", "FY{}", "FY2024 M01"), ("FY", "{}", "FY2024 M01")],
+)
+def test_named_months_follow_their_fiscal_year(name, spelling, future):
+    frame = april_to_march(name, spelling)
+    for rows in (frame, frame[::-1], frame[5:].sort_values("month")):
+        history = load_history(rows, "k")
+        assert history.values[:, 0].tolist() == sorted(rows.y)
+        assert history.timeline.future(1).labels() == [future]
+    by_calendar = frame.iloc[np.argsort((frame.y + 3) % 12, kind="stable")]
+    for rows in (frame.sort_values("month"), by_calendar):
+        with pytest.raises(InputError, match="in which month its fiscal years start"):
+            load_history(rows, "k")
+
+
+def test_plain_years_that_are_listed_from_april_draw_a_warning():
+    with pytest.warns(br.ReconciliationWarning, match="listed from month 4"):
+        load_history(april_to_march("year", "{}"), "k")
+
+
+@pytest.mark.parametrize(("offset", "count"), [("+01:00", 1), ("Z", 0)])
+def test_a_constant_offset_is_noted(offset, count):
+    times = [f"2024-03-30T{hour:02d}:00{offset}" for hour in range(24)]
+    assert sum("keep the offset" in note for note in load_history(table(times), "k").notes) == count

@@ -1,5 +1,7 @@
 """What stands around a table's values in a file: rows of header, flags, legends and repeats."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -256,3 +258,67 @@ def test_flags_inside_cells_make_a_note(saved):
     history = load_history(saved("k\t2020 \t2021 \nA\t: c\t2 e\nB\t3 \t4 bp\n"), "k")
     np.testing.assert_array_equal(history.values[:, 1:], [[np.nan, 3], [2, 4]])
     assert any("'2 e' in column '2021'" in note for note in history.notes)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("C,,,\nD,.5,.5,.25\n", [0.5, 0.5, 0.25]),
+        ("C,,,\nD,5 €,6 €,7 €\n", [5, 6, 7]),
+        ("C,,,\nD,5 p,6 p,7 p\n", [5, 6, 7]),
+        ("C,,,\nD,-,-,-\n", [0, 0, 0]),
+        ("Source: web,5,6,7\n", [5, 6, 7]),
+        ("Others:,,,7\n", [0, 0, 7]),
+    ],
+)
+def test_last_rows_that_resemble_a_legend_are_kept(saved, rows, expected):
+    path = saved(f"k,{','.join(MONTHS)}\n{ACROSS}{rows}")
+    name = rows.splitlines()[-1].partition(",")[0]
+    assert by_name(load_history(path, "k", late_starts="zero"))[name] == expected
+
+
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ("", "\n1,Includes Berlin\n2,Provisional\n"),
+        ("", "\n..,not available\n*,Provisional\n"),
+        ("", "\nP,Provisional\nR,Revised\n"),
+        (",W1,W5,W9\n", ""),
+        ("Report,Sales,Printed,today\n", ""),
+    ],
+)
+def test_text_around_periods_across(saved, above, below):
+    history = load_history(saved(f"{above}k,{','.join(MONTHS)}\n{ACROSS}{below}"), "k")
+    assert by_name(history) == {"Total": [30, 32, 34], "A": [10, 11, 12], "B": [20, 21, 22]}
+    assert history.timeline.labels() == MONTHS
+
+
+@pytest.mark.parametrize("header", ["month,sales,status", "year,sales,Flag"])
+def test_codes_that_tell_series_apart_are_no_flags(saved, header):
+    times = MONTHS if header.startswith("month") else [2021, 2022, 2023]
+    rows = [f"{t},{n + i},{k}" for k, n in (("new", 1), ("old", 5)) for i, t in enumerate(times)]
+    history = load_history(saved("\n".join([header, *rows])), None)
+    assert by_name(history) == {"new": [1, 2, 3], "old": [5, 6, 7]}
+
+
+def test_an_unknown_encoding_matters_only_in_names_that_are_used(tmp_path):
+    path = tmp_path / "dos.csv"
+    path.write_bytes(("k,month,sales,Prüfung\n" + LONG.replace("\n", ",ok\n")).encode("cp850"))
+    assert by_name(load_history(path, "k"))["Total"] == [30, 32, 34]
+    for text, key in (
+        ("Größe,month,sales\n" + LONG, "Größe"),
+        ("month,A,Zürich\n" + WIDE, "k"),
+        ("k,Jan 2024,Feb 2024,März 2024\n" + ACROSS, "k"),
+    ):
+        path.write_bytes(text.encode("cp850"))
+        with pytest.raises(Undecided) as error:
+            load_history(path, key)
+        assert "encoding" in error.value.advice
+
+
+@pytest.mark.parametrize("other", ["notes.txt", "Data Dictionary.csv", "codebook.txt"])
+def test_documents_beside_the_table_in_a_zip_are_passed_over(tmp_path, other):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.writestr(other, "column,meaning\nk,shop\n")
+        archive.writestr("t.csv", "k,month,sales\n" + LONG)
+    assert by_name(load_history(tmp_path / "t.zip", "k"))["Total"] == [30, 32, 34]

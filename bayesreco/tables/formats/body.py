@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,15 @@ from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.formats.header_rows import Header
 from bayesreco.tables.formats.kinds import is_flag, is_remark, kind_of, usual_kind
-from bayesreco.tables.numbers import has_number, is_missing
+from bayesreco.tables.headers import is_time_name
+from bayesreco.tables.numbers import has_number, is_missing, is_numeric, without_flag
 
 _LEGEND_ROWS = 200
 _LEGEND_CELLS = 6  # in one row; commas may have cut a sentence into several
 _SAMPLE_ROWS = 20
 _FLAG_NAME = re.compile(r"(.*\W)?(flags?|status|symbols?|footnotes?|qualifiers?)( \(\d+\))?")
+
+_Line = dict[int, str]  # the filled cells of a row, by column
 
 
 def trim(body: pd.DataFrame, header: Header, name: str, notes: list[str]) -> pd.DataFrame:
@@ -63,16 +66,7 @@ def _repeats_of(header: Header, body: pd.DataFrame, filled: Bools, rows: Ints) -
 
 def _legend_start(body: pd.DataFrame, filled: Bools, rows: Ints) -> int:
     """Find where the notes begin among the last `rows`: lone lines, and codes with meanings."""
-    lines: list[dict[int, str]] = []
-    for row in rows[:0:-1][:_LEGEND_ROWS]:
-        columns = np.flatnonzero(filled[row])[: _LEGEND_CELLS + 1]
-        line = {int(j): text_of(body.iat[row, j]) for j in columns}
-        first, *others = line.values()
-        has_data = has_number(others or [first]) or "time" in map(kind_of, others)
-        is_heading = is_remark(first) or (first.endswith(":") and len(line) <= 2)
-        if (has_data or len(line) > _LEGEND_CELLS) and not is_heading:
-            break
-        lines.insert(0, line)
+    lines = _lines_without_data(body, filled, rows)
     if not lines:
         return len(rows)
     start = len(rows) - len(lines)
@@ -82,23 +76,50 @@ def _legend_start(body: pd.DataFrame, filled: Bools, rows: Ints) -> int:
     margin = filled.any(axis=0).argmax()
     # Without numbers, as in a parent-child file, any row with two words may be data.
     has_values = any(has_number(row) for row in above.to_numpy()[:, margin + 1 :])
+
+    def is_misplaced(line: _Line) -> bool:
+        """Tell a line whose second cell has words where the table has numbers or times."""
+        second = list(line.items())[1:2]
+        return any(kinds[j] in ("number", "time") and kind_of(c) == "word" for j, c in second)
+
     for at, line in enumerate(lines, start):
         (column, first), *cells = line.items()
+        rest = lines[at - start :]
         if not cells:
-            is_note = all(len(rest) == 1 for rest in lines[at - start :])
-            is_note |= has_values and column == margin
+            is_note = all(len(each) == 1 for each in rest) or (has_values and column == margin)
         else:
             is_apart = rows[at] > rows[at - 1] + 1
             is_narrow = len(line) == 2 < filled[rows[at - 1]].sum()
-            j, meaning = cells[0]
-            is_misplaced = kinds[j] in ("number", "time") and kind_of(meaning) == "word"
             # A capital letter beside a word may also be a series and its mark for a missing value.
-            is_code = is_flag(first) and (first == first.lower() or " " in meaning)
-            is_note = first.endswith(":") or is_remark(first) or (is_code and is_misplaced)
+            is_code = is_flag(first) and (first == first.lower() or " " in cells[0][1])
+            is_note = first.endswith(":") or is_remark(first) or (is_code and is_misplaced(line))
+            is_note |= is_apart and is_narrow and any(map(is_misplaced, rest))
             is_note &= has_values and (is_apart or is_narrow or is_remark(first))
         if is_note and kind_of(first) != "time":
             return at
     return len(rows)
+
+
+def _lines_without_data(body: pd.DataFrame, filled: Bools, rows: Ints) -> list[_Line]:
+    """Return the last rows, as far back as none of them is data."""
+    upper = body.iloc[rows[: (len(rows) + 1) // 2][-_SAMPLE_ROWS:]]
+
+    def fits(column: int, cell: str) -> bool:
+        return kind_of(cell) in ("missing", usual_kind(map(text_of, upper.iloc[:, column])))
+
+    lines: list[_Line] = []
+    for row in rows[:0:-1][:_LEGEND_ROWS]:
+        columns = np.flatnonzero(filled[row])[: _LEGEND_CELLS + 1]
+        line = {int(j): text_of(body.iat[row, j]) for j in columns}
+        first, *others = line.values()
+        has_data = has_number([without_flag(cell) for cell in others] or [first])
+        has_data |= "time" in map(kind_of, others) or len(line) > _LEGEND_CELLS
+        is_pair = columns[-1] <= columns[0] + 1
+        is_heading = is_remark(first) or (first.endswith(":") and is_pair)
+        if (has_data and not is_heading) or (not is_pair and all(starmap(fits, line.items()))):
+            break
+        lines.insert(0, line)
+    return lines
 
 
 def flag_columns(frame: pd.DataFrame, repeated: dict[Hashable, Hashable]) -> list[Hashable]:
@@ -112,4 +133,15 @@ def flag_columns(frame: pd.DataFrame, repeated: dict[Hashable, Hashable]) -> lis
             is_beside = has_number(values) or all(map(is_missing, values))
             if is_beside and all(map(is_flag, codes)):
                 found.append(column)
-    return found
+    return [] if len(found) == 1 and _is_key(frame, found[0]) else found
+
+
+def _is_key(frame: pd.DataFrame, column: Hashable) -> bool:
+    """Tell codes that every row has, and without which rows would be alike but for their values."""
+    if frame[column].hasnans or frame[column].nunique() < 2:
+        return False
+    names = [name for name, cells in frame.items() if is_time_name(name) or not is_numeric(cells)]
+    if len(names) < 2:  # the times are numbers under a name of their own
+        return True
+    labels = frame[names]
+    return bool(labels.drop(columns=column).duplicated().sum() > labels.duplicated().sum())

@@ -53,7 +53,10 @@ _CODE_PAGES = {
 _ODD_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][^\x00-@\[-`{-\x7f]*")
 _SAMPLE_LINES = 200
 _BESIDE_TABLES = re.compile(r"(?i)(^|/)(\.|__MACOSX)|/$")
-_ABOUT_TABLES = re.compile(r"(?i)read_?me|licen[cs]e|meta_?data|\.(pdf|html?|md|json|xml|docx?)$")
+_ABOUT_TABLES = re.compile(
+    r"(?i)read_?me|licen[cs]e|meta_?data|codebook|dictionary|notes?\.txt$"
+    r"|\.(pdf|html?|md|json|xml|docx?)$"
+)
 _INVISIBLE = re.compile("[\x00\ufeff\u200b]")
 
 

@@ -75,6 +75,11 @@ def _are_parts(labels: Sequence[str]) -> bool:
     return sum(parts) >= len(parts) / 2 > 0
 
 
+def _are_periods(labels: Sequence[str]) -> bool:
+    """Tell whether all labels are dates, or periods that have their year."""
+    return bool(labels) and all(kind_of(x) == "time" and not is_part_of_year(x) for x in labels)
+
+
 class ColumnKinds:
     """What the data say of the columns, which tells a row of data from one more of the header.
 
@@ -145,7 +150,7 @@ class ColumnKinds:
             labels = self._labels(row)
             is_absent = any(row[: self.start]) and any(labels) and all(map(is_missing, labels))
             is_needed = is_open and not self._has_repeats([*rows, row])
-            if not is_absent and (is_needed or not has_number(labels)):
+            if not is_absent and (is_needed or "number" not in map(kind_of, labels)):
                 count = number
             rows.append(row)
         return count
@@ -165,6 +170,8 @@ class ColumnKinds:
             is_unnamed = not any(cell for above in rows for cell in above[: self.start])
             is_marked = any(_ABOUT_ROWS.fullmatch(fold(stub)) for stub in stubs)
             return is_marked or (len(rows) > 1 and (is_unnamed or all(rows[-1][self.start :])))
+        if _are_periods(labels):  # under their weekdays, or a title
+            return True
         years = list(filter(None, self._labels(rows[-1])))
         if is_open and years and all(map(is_year, years)):
             parts = [int(label) for label in labels if label.isdecimal() and len(label) <= 2]
@@ -195,7 +202,7 @@ class ColumnKinds:
             start = next(j for j in range(start, width) if says[0][j])
         values = [j for j in range(start, width) if self._is_labelled(j, says)]
         labels = [[row[j] for j in values] for row in says]
-        has_details = are_details(labels[0])
+        has_details = are_details(labels[0]) and not _are_periods(labels[-1])
         if not has_details:
             labels = _within_groups(labels)
         names = [

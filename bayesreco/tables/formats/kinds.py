@@ -6,12 +6,11 @@ from collections.abc import Iterable
 from typing import Literal
 
 from bayesreco.tables.numbers import has_number, is_missing
-from bayesreco.tables.times.spellings import month_number, read_time
+from bayesreco.tables.times.spellings import PLAIN_NUMBER, month_number, read_time
 
 Kind = Literal["missing", "number", "time", "word"]
 
 _FLAG = re.compile(r"[^\W\d]{1,3}|[^\w\s]{1,3}|\(\w\)|\[\w\]|[a-z](?:[ ,] ?[a-z])+")
-_PLAIN_NUMBER = re.compile(r"[-+]?[\d ]+([.,]\d+)?")
 _YEAR = re.compile(r"(FY ?)?(19|20)\d\d")
 _REMARK = re.compile(r"(?i)(sources?|notes?|quelle|fuente|fonte|bron) ?:.*", re.DOTALL)
 _PART_OF_YEAR = re.compile(r"(?i)[qhmw]\d\d?")
@@ -21,7 +20,7 @@ def kind_of(text: str) -> Kind:
     """Tell what a cell holds. A bare year is a number, and a bare month a time."""
     if is_missing(text):
         return "missing"
-    if _PLAIN_NUMBER.fullmatch(text):
+    if PLAIN_NUMBER.fullmatch(text):
         return "number"
     if is_part_of_year(text) or read_time(text, True) or read_time(text, False):
         return "time"

@@ -15,7 +15,15 @@ import pandas as pd
 from bayesreco.core.arrays import Ints
 from bayesreco.tables.times import frequency as fq
 
-_QUARTER_SHAPES = ((4, 4, 5), (4, 5, 4), (5, 4, 4))
+# The weeks in the periods of a year, which repeat, and the frequency that such periods count as.
+_SHAPES: dict[tuple[int, ...], fq.Frequency] = {
+    (4, 4, 5): fq.MONTHLY,
+    (4, 5, 4): fq.MONTHLY,
+    (5, 4, 4): fq.MONTHLY,
+    (4,): fq.FOUR_WEEKLY,
+    (13,): fq.QUARTERLY,
+    (52,): fq.YEARLY,
+}
 _FEWEST_DATES = 5  # with fewer, four and five weeks could alternate by chance
 _YEARS_BETWEEN_LONG = 5  # a 53rd week comes every five or six years
 
@@ -118,7 +126,7 @@ def fiscal_periods(periods: pd.PeriodIndex) -> Numbering | None:
 
 @dataclass(frozen=True)
 class WeekCalendar:
-    """Dated periods of whole weeks: 4-4-5 and its kin, or 13 of four, with a 53rd now and then.
+    """Dated periods of whole weeks: 4-4-5 and its kin, or 4, 13 or 52, with a 53rd now and then.
 
     Attributes:
         weeks: The usual lengths, which repeat from the first date on.
@@ -133,7 +141,7 @@ class WeekCalendar:
     @property
     def frequency(self) -> fq.Frequency:
         """Twelve periods a year count as months."""
-        return fq.MONTHLY if len(self.weeks) > 1 else fq.FOUR_WEEKLY
+        return _SHAPES[self.weeks]
 
     @property
     def start(self) -> int:
@@ -175,13 +183,13 @@ class WeekCalendar:
 
 
 def find_week_calendar(days: Ints) -> WeekCalendar | None:
-    """Recognise dates that are four or five weeks apart, in a pattern that repeats each year."""
+    """Recognise dates that are whole weeks apart, in a pattern that repeats each year."""
     days = np.unique(days)
     lengths, rest = np.divmod(np.diff(days), 7)
     if len(days) < _FEWEST_DATES or rest.any():
         return None
     found = []
-    for weeks in (*_QUARTER_SHAPES, (4,)):
+    for weeks in _SHAPES:
         extra = lengths - np.resize(weeks, len(lengths))
         long = np.flatnonzero(extra) + 1
         each = WeekCalendar(weeks, tuple(days.tolist()), int(long[-1]) if len(long) else None)

@@ -14,13 +14,16 @@ from bayesreco.tables.containers import spells_dates
 from bayesreco.tables.headers import PART_OF, STEPS, TIMES, is_time_name
 from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.read import RawTable
-from bayesreco.tables.times.spellings import month_number, read_time
+from bayesreco.tables.times.fiscal_months import months_in_years
+from bayesreco.tables.times.spellings import PLAIN_NUMBER, month_number, read_time
 
 _BARE = re.compile(r"(?:([qwmhp])[a-z]* ?)?(\d\d?)", re.IGNORECASE)
 _YEAR = re.compile(r"\d{1,4}|fy ?[\d/-]+|\d{4}[-/]\d\d", re.IGNORECASE)
 _HOUR = re.compile(r"(?:[01]?\d|2[0-4])(?::\d\d.*)?")
 _FISCAL_YEAR = re.compile(r"fy|(?:fiscal|financial|retail) ?(?:year|yr)")
-_FISCAL_PART = re.compile(r"(?:(?:fiscal|financial|retail) ?)?(quarter|qtr|period|week|wk)")
+_FISCAL_PART = re.compile(
+    r"(?:(?:fiscal|financial|retail) ?)?(quarter|qtr|period|week|wk|(?<=.)month)"
+)
 _CODED = re.compile(r"(?:yyyy|year) ?(?:mm|month|ww|week|mm ?dd)")
 
 
@@ -89,6 +92,8 @@ def _fiscal_parts(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[Hashabl
     ):
         return []
     parts = [c for c in free if _FISCAL_PART.fullmatch(fold(c)) and _is_bare(frame[c])]
+    # Under the plain name, numbers could count the months of either kind of year.
+    parts += [c for c in free if fold(c) == "month" and all(map(month_number, _sample(frame[c])))]
     return [years[0], max(parts, key=lambda column: frame[column].nunique())] if parts else []
 
 
@@ -143,7 +148,7 @@ def _mostly(found: list[Any]) -> bool:
 
 def is_period_label(text: str) -> bool:
     """Tell a date or period from a number or a name."""
-    is_number = re.fullmatch(r"[\d ]+([.,]\d+)?", text)
+    is_number = PLAIN_NUMBER.fullmatch(text)
     return not is_number and bool(read_time(text, True) or read_time(text, False))
 
 
@@ -161,9 +166,11 @@ def join_time_columns(frame: pd.DataFrame, columns: Sequence[Hashable]) -> pd.Se
         _check_hours(frame[columns[-1]])
     parts = [frame[columns[0]].ffill(), *(frame[column] for column in columns[1:])]
     codes, examples = combine([factorize(part)[0] for part in parts])
-    cells = zip(*(map(_plain, part.iloc[examples]) for part in parts), strict=True)
+    cells = list(zip(*(map(_plain, part.iloc[examples]) for part in parts), strict=True))
     prefix = "FY" if _FISCAL_YEAR.fullmatch(fold(columns[0])) else ""
     mark = _mark(parts[0], parts[1])
+    if mark == "m" and len(parts) == 2:
+        cells = months_in_years(cells, is_fiscal=bool(prefix))
     texts = [_spell(row, prefix, mark) for row in cells]
     spelt, labels = pd.factorize(np.array(texts, dtype=object))
     times = pd.Categorical.from_codes(spelt[codes], labels)

@@ -160,7 +160,7 @@ def uneven(what: str, times: pd.Index, ticks: Ints) -> InputError:
     before, after = (str(times[i]).removesuffix(" 00:00:00") for i in first[at : at + 2])
     problem = f"The times in {what} are not evenly spaced: {after} follows {before}."
     if isinstance(times, pd.DatetimeIndex) and usual >= 28 * DAY and not (steps % (7 * DAY)).any():
-        return InputError(f"{problem} Periods of 4 or 5 weeks must all be there, in one pattern.")
+        return InputError(f"{problem} Periods of whole weeks must all be there, in one pattern.")
     likely = _likely(usual / DAY) if isinstance(times, pd.DatetimeIndex) else INDEX
     effect = "keeps the numbers" if likely == INDEX else "puts each in the period that holds it"
     return Undecided(

@@ -14,7 +14,7 @@ from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times import zones
 from bayesreco.tables.times.calendars import Numbering, WeekCalendar
 from bayesreco.tables.times.dates import Times, distinct_times, read_times
-from bayesreco.tables.times.frequency import FOUR_WEEKLY, to_ticks
+from bayesreco.tables.times.frequency import FOUR_WEEKLY, YEARLY, to_ticks
 from bayesreco.tables.times.spellings import read_time
 from bayesreco.tables.times.ticks import parse_times
 
@@ -108,6 +108,10 @@ class Periods:
                 np.searchsorted(times, first, "right")
             ) - 1
         grain = read_times(own.labels, self.day_first, None, str).grain
+        numbers = read_times(self.labels, self.day_first, None, str).numbers
+        if grain == YEARLY and numbers is not None:  # week 1 may start in December
+            years, year = numbers[:, 0], own.keys.year[0]
+            return int(np.searchsorted(years, year)), int(np.searchsorted(years, year + 1)) - 1
         if grain is not None and grain.unit == "month":
             length = pd.DateOffset(months=grain.step)
         elif ":" in text:

@@ -40,6 +40,9 @@ _MONTHS = {
 _GRAINS = {"q": QUARTERLY, "t": QUARTERLY, "h": HALF_YEARLY, "s": HALF_YEARLY, "m": MONTHLY}
 _GRAINS |= {"w": WEEKLY, "p": FOUR_WEEKLY, "y": YEARLY}
 
+# Some of these would pass for periods too. Spaces set off thousands, so `2023 01` is none of them.
+PLAIN_NUMBER = re.compile(r"[-+]?\d+( \d{3})*([.,]\d+)?")
+
 _Y4, _Y = r"(?P<year>\d{4})", r"'?(?P<year>\d{4}|\d\d)"
 _GAP, _MARK = r"[-/.,_: ]*", r"(?:[-/._] ?| )"
 _GRAIN = r"(?P<grain>[qthsmw])(?:uarter|tr|eek|k|onth)?"
@@ -58,8 +61,8 @@ _PERIODS = [
         rf"{_Y4}{_GAP}{_NAME}\.?",
     )
 ]
-_FY = r"(?P<fy>fy[-_ ]?'?)?(?P<year>(?:19|20)?\d\d)(?:[-/](?P<next>(?:19|20)?\d\d))?"
-_PART = r"(?P<grain>[qhmwp])(?:uarter|tr|eek|k|onth|eriod)?"
+_FY = r"(?P<fy>fye?[-_ ]?'?)?(?P<year>(?:19|20)?\d\d)(?:[-/](?P<next>(?:19|20)?\d\d))?"
+_PART = r"(?P<f>f)?(?P<grain>[qhmwp])(?:uarter|tr|eek|k|onth|eriod)?"
 _FISCAL = [
     re.compile(pattern, re.IGNORECASE | re.ASCII)
     for pattern in (
@@ -173,15 +176,14 @@ def _period(year: int, n: int, grain: Frequency, template: str = "") -> Reading:
 
 
 def _read_fiscal(text: str) -> Reading | None:
-    """Read FY2024, FY24 Q1, 2023-24 Q1 or 2024-P01."""
+    """Read FY2024, FY24 Q1, 2023-24 Q1, 2024 FQ1 or 2024-P01."""
     match = next(filter(None, (pattern.fullmatch(text) for pattern in _FISCAL)), None)
     if match is None:
         return None
     parts, year = match.groupdict(), _year(match)
     grain = _GRAINS[parts.get("grain", "y").lower()]
-    is_marked = len(parts["year"]) == 4 and (
-        grain == FOUR_WEEKLY or (parts["next"] and "n" in parts)
-    )
+    is_marked = parts.get("f") or (parts["next"] and "n" in parts)
+    is_marked = is_marked or (grain == FOUR_WEEKLY and len(parts["year"]) == 4)
     if not (parts["fy"] or is_marked) or (int(parts["next"] or year + 1) - year - 1) % 100:
         return None
     fields = {

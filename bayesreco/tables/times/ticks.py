@@ -105,12 +105,22 @@ def place_times(
         notes += (
             "A year of 53 weeks is among the times. Seasons are runs of 52 weeks all the same.",
         )
+    if found.unit == "second" and times.instants is not None and _is_fixed(times.values.tz):
+        notes += (
+            f"The times to come keep the offset {times.values.tz}. If the clocks change there, "
+            f"{option('timezone')} names the zone.",
+        )
     if binned and isinstance(calendar, calendars.Numbering):
         calendar = calendar.grouped(found)
     season = usual if season is None else check_count("season", season, MAX_HORIZON)
     form = replace(_form(labels, times, binned=binned), calendar=calendar)
     timeline = Timeline(found, int(ticks.min()), int(positions.max()) + 1, season, form, notes)
     return Placed(positions[codes], timeline, even.values, codes, binned)
+
+
+def _is_fixed(zone: Any) -> bool:
+    """Tell a bare offset from UTC, which may hold for only part of the year."""
+    return isinstance(zone, dt.timezone) and zone != dt.UTC
 
 
 def _has_week_53(times: Times) -> bool:
@@ -172,18 +182,23 @@ def _dated_calendar(times: Times, wanted: fq.Frequency | None) -> _Found:
     days = fq.to_ticks(times.values, "day")
     if (calendar := calendars.find_week_calendar(days)) is None or fq.infer(times.values):
         return None
-    months = fq.to_ticks(times.values.unique().sort_values(), "month")
-    if wanted and (wanted != calendar.frequency or (np.diff(months) == 1).all()):
+    if wanted and (wanted != calendar.frequency or _one_in_each(times.values, wanted)):
         return None
     ticks = calendar.ticks(days)
     assert ticks is not None
     future = "None" if calendar.long is None else "Every fifth or sixth"
     note = (
-        f"The dates were read as {calendar.frequency.season} periods a year, in steps of "
-        f"{', '.join(map(str, calendar.weeks))} weeks. {future} of the years to come is given a "
-        "53rd week."
+        f"The dates were read as periods of {', '.join(map(str, calendar.weeks))} weeks, "
+        f"{calendar.frequency.season} to a year. {future} of the years to come is given a 53rd "
+        "week."
     )
     return calendar, ticks, (note,)
+
+
+def _one_in_each(stamps: pd.DatetimeIndex, period: fq.Frequency) -> bool:
+    """Tell whether the dates fall in successive months, quarters or years of the calendar."""
+    months = fq.to_ticks(stamps.unique().sort_values(), "month")
+    return bool((np.diff(months // (period.step if period.unit == "month" else 1)) == 1).all())
 
 
 def _index_ticks(times: Times, wanted: fq.Frequency | None, what: str) -> tuple[fq.Frequency, Ints]:
@@ -232,9 +247,8 @@ def _check_override(
 def _holds_weeks(stamps: pd.DatetimeIndex, own: fq.Frequency | None) -> bool:
     if own is not None:
         return own.unit == "day" and own.step % 7 == 0
-    months = fq.to_ticks(stamps.unique().sort_values(), "month")
-    is_retail = calendars.find_week_calendar(fq.to_ticks(stamps, "day")) is not None
-    return is_retail and bool((np.diff(months) != 1).any())
+    calendar = calendars.find_week_calendar(fq.to_ticks(stamps, "day"))
+    return calendar is not None and not _one_in_each(stamps, calendar.frequency)
 
 
 def _form(labels: pd.Index, times: Times, *, binned: bool) -> Form:
