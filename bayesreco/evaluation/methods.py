@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from bayesreco.core.arguments import as_list
-from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.errors import InputError, check_choice, warn
 from bayesreco.models.inputs import check_options, kept_series, read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
+from bayesreco.models.single_level.top_down import TopDown
 from bayesreco.pipeline.base_forecasts import Prepared
 from bayesreco.pipeline.forecast import reconcile_prepared
 from bayesreco.results import Forecast
-from bayesreco.tables.door import keep_bounds
+from bayesreco.tables.door import Past, keep_bounds
 from bayesreco.tables.forecasts.align import bounds_at
 from bayesreco.tables.forecasts.predictions import bound_arrays
 from bayesreco.tables.hierarchy import Hierarchy
@@ -37,6 +38,8 @@ class Method:
         check_options(given["solver"], given["duplicates"], given["draws"])
         if model != "auto":
             get_model(model).uses(structure, True)
+        if isinstance(model, TopDown) and model.is_dated:
+            _warn_of_foresight(Past.read("proportions", model.proportions, structure))
         bounds = keep_bounds(given["bounds"], structure)
         fixed = None if given["fixed"] is None else kept_series(given["fixed"], structure)
         # A table is checked at each origin, for its periods.
@@ -49,6 +52,16 @@ class Method:
         """Reconcile one origin's base forecasts."""
         options = self.options | {"bounds": bounds_at(self.options["bounds"], prepared.labels)}
         return reconcile_prepared(prepared, self.model, seed=seed, **options)
+
+
+def _warn_of_foresight(proportions: Past) -> None:
+    cells = proportions.dated
+    if cells is not None and len(proportions.rows) > 1 and not cells.periods.counts_steps:
+        warn(
+            "The proportions are dated, so each origin uses those of the periods after its "
+            "cutoff. If they were not known by then, the scores are too good: use 'top_down', "
+            "which takes them from the history up to each cutoff."
+        )
 
 
 def usual_methods(structure: Hierarchy, *, residuals: bool, sd: bool) -> list[str]:

@@ -18,6 +18,7 @@ from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables import door
 from bayesreco.tables.forecasts import cutoffs
 from bayesreco.tables.forecasts.align import past_before
+from bayesreco.tables.frames import as_one_frame, holds_columns
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import SeriesOptions, option
@@ -62,8 +63,8 @@ class Supplied:
     ) -> "Supplied":
         """Read `given`: base, sd and residuals. `table` is how the history was read."""
         notes: list[str] = []
-        base = given["base"]
-        if is_table(base) or door.holds_columns(base) or hasattr(base, "dims"):
+        base = as_one_frame(given["base"], structure.names)
+        if is_table(base) or holds_columns(base) or hasattr(base, "dims"):
             shared = {name: table[name] for name in _SHARED_WITH_HISTORY if name in table}
             options = SeriesOptions(value=model, **shared)
             found = _from_tables(timeline, structure, given, options, notes)

@@ -1,7 +1,7 @@
 """`reconcile` for tables: each model and cutoff in them becomes one call on arrays."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
@@ -15,6 +15,8 @@ from bayesreco.tables.options import SeriesOptions
 from bayesreco.tables.sources import is_table
 from bayesreco.tables.table import Table
 
+Result = TypeVar("Result")
+
 
 def reconcile_tables(
     on_arrays: Callable[..., Forecast],
@@ -23,13 +25,26 @@ def reconcile_tables(
     options: SeriesOptions,
 ) -> Forecast | ForecastSet:
     """Read `sources`, the data arguments of `reconcile`, and call `on_arrays` on each part."""
+    results = each_origin(on_arrays, hierarchy, sources, options)
+    if isinstance(sources["base"], Table):
+        unmarked.warn_of_totals(results[0].base, hierarchy)
+    return results[0] if len(results) == 1 else ForecastSet(results)
+
+
+def each_origin(
+    on_arrays: Callable[..., Result],
+    hierarchy: Hierarchy,
+    sources: dict[str, Any],
+    options: SeriesOptions,
+) -> list[Result]:
+    """Call `on_arrays` for each model and cutoff, and say at which cutoff it fails."""
     # A table of fitted values turns into residuals as it is read; an array is passed on.
     fitted = None if is_table(sources["fitted"]) else sources.pop("fitted")
 
     # Base forecasts arrive opened if their own keys made the hierarchy.
     has_own_keys = isinstance(sources["base"], Table)
 
-    def one(origin: Origin) -> Forecast:
+    def one(origin: Origin) -> Result:
         data = {name: getattr(origin, name) for name in sources if name != "fitted"}
         try:
             return on_arrays(origin.labels, fitted=fitted, **data)
@@ -41,10 +56,7 @@ def reconcile_tables(
                 raise
             raise InputError(f"At the cutoff {origin.cutoff.texts[0]}: {error}") from None
 
-    results = list(map(one, split_by_cutoff(hierarchy=hierarchy, options=options, **sources)))
-    if has_own_keys:
-        unmarked.warn_of_totals(results[0].base, hierarchy)
-    return results[0] if len(results) == 1 else ForecastSet(results)
+    return list(map(one, split_by_cutoff(hierarchy=hierarchy, options=options, **sources)))
 
 
 def _points(origin: Origin) -> Floats:

@@ -97,7 +97,7 @@ def reconcile(
     request: dict[str, Any] = {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
     request |= {"draws": draws, "seed": seed, "solver": solver, "duplicates": duplicates}
     data = {name: repeatable(value) for name, value in data.items()}
-    attempt = partial(_reconcile, hierarchy, method, data, bounds, request, tags, temporal)
+    attempt = partial(_reconcile, hierarchy, method, data, bounds, request, tags, temporal, options)
     return decided(attempt, options)
 
 
@@ -109,9 +109,11 @@ def _reconcile(
     request: dict[str, Any],
     tags: Mapping[str, Any] | None,
     temporal: Any,
+    asked: SeriesOptions,
     options: SeriesOptions,
     doubts: list[Doubt],
 ) -> Any:
+    """Other `options` than those `asked` for are advice, tried only to find what else is wrong."""
     if not isinstance(hierarchy, Hierarchy) or tags is not None or temporal is not None:
         from bayesreco.tables.forecasts.structures import resolve
 
@@ -120,7 +122,7 @@ def _reconcile(
     notes: tuple[str, ...] = ()
     if isinstance(method, str) and method == "auto" and holds_distributions(data["base"]):
         method, notes = choose(hierarchy, distributions=True, residuals=False, sd=False)
-    marginals = None
+    marginals, model = None, None
     if not (isinstance(method, str) and method == "auto"):
         model = method.model if isinstance(method, Fitted) else get_model(method)
         marginals, data["base"] = numbers_of(model, data["base"], hierarchy)
@@ -137,9 +139,20 @@ def _reconcile(
             raise InputError(f"{first_few(given)} says how to read a table, but none was passed.")
         return on_arrays(None, **data)
 
-    from bayesreco.pipeline.by_cutoff import reconcile_tables
+    from bayesreco.pipeline.by_cutoff import each_origin, reconcile_tables
 
-    return reconcile_tables(on_arrays, hierarchy, data, options)
+    if options is asked:
+        return reconcile_tables(on_arrays, hierarchy, data, options)
+    check = partial(_check_forecasts, hierarchy, model or get_model("ols"), marginals)
+    return each_origin(check, hierarchy, data, options)
+
+
+def _check_forecasts(
+    hierarchy: Hierarchy, model: Model, marginals: Marginals | None, labels: "Labels", **data: Any
+) -> None:
+    """Refuse forecasts that a model could not take, without the time that it may need to run."""
+    unfitted = Fitted(model, hierarchy, None, data["history"], "auto", "once")
+    unfitted._request(data["base"], data["sd"], data["samples"], marginals)
 
 
 def _residuals(fitted: Any, history: Any, residuals: Any, hierarchy: Hierarchy) -> Floats:

@@ -105,6 +105,15 @@ def in_time_order(
     return data.scattered(axis, positions, Axis(timeline.labels(), own.name), skipped)
 
 
+def warn_of_untimed_rows(argument: str, rows: Axis) -> None:
+    """Say that the labels of some horizons or past periods had no part in ordering them."""
+    warn(
+        f"The rows of {argument} were taken in their order, as the labels "
+        f"{first_few(rows.labels, 3)} do not say when they are. If they are times, write them as "
+        "dates, or as numbers in an index with a name."
+    )
+
+
 def _spelt(axis: Axis) -> list[Any]:
     """Write dates as periods, since a month may be named by its first day or its last."""
     positions, timeline = axis.on_timeline()

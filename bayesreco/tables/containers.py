@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import as_floats, is_frame
+from bayesreco.core.arrays import as_floats
 from bayesreco.core.arrays import is_labelled as is_labelled
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance
 from bayesreco.tables.axes import SERIES, Axis, Labelled
 from bayesreco.tables.axes import spells_dates as spells_dates
-from bayesreco.tables.headers import is_time_name
+from bayesreco.tables.frames import as_one_frame, indexed, widened
 
 
 def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Labelled:
@@ -27,6 +27,7 @@ def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Label
     the order that an item without labels has, if it stands beside items labelled by series. In a
     table, a column of times or of text labels the rows, as an index does.
     """
+    value = as_one_frame(value, names)
     if not is_labelled(value):
         values = as_floats(argument, value)
         return Labelled(values, (Axis(),) * values.ndim)
@@ -34,7 +35,7 @@ def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Label
         are_names = (Matcher(names).find(value._fields) >= 0).any()
         value = dict(zip(value._fields, value, strict=True)) if are_names else list(value)
         return read_labelled(argument, value, names)
-    value = _indexed(value, names)
+    value = widened(argument, indexed(value, names), names)
     if isinstance(value, Mapping):
         parts = [read_labelled(f"{argument}[{key!r}]", item, names) for key, item in value.items()]
         return _stack(argument, parts, Axis(list(value), SERIES.name), names)
@@ -88,15 +89,6 @@ def one_or_several(argument: str, value: Any, dimensions: int = 2) -> tuple[list
     return items_of(value), axes_of(value, 3)[0] if hasattr(value, "ndim") else labels_of(value)
 
 
-def holds_columns(value: Any) -> bool:
-    """Tell a dict of a table's columns, of which some hold keys or dates, from one by series."""
-    if not isinstance(value, Mapping) or hasattr(value, "dims"):
-        return False
-    columns = [c for c in value.values() if isinstance(c, list | tuple | np.ndarray) or is_frame(c)]
-    firsts = (next(iter(c), 0) for c in columns if getattr(c, "ndim", 1) == 1)
-    return any(isinstance(x, str | np.datetime64) or hasattr(x, "year") for x in firsts)
-
-
 def titles_of(items: Sequence[Any]) -> Axis:
     """Label a list by what its items call themselves, as the rows or columns of a frame do."""
     titles = list(map(_title, items))
@@ -106,49 +98,6 @@ def titles_of(items: Sequence[Any]) -> Axis:
 
     index = pd.Index(titles)
     return Axis(index) if index.is_unique else Axis()
-
-
-def _indexed(table: Any, names: Sequence[Any]) -> Any:
-    """Move a table's columns of times or of text to its index. Pass anything else on."""
-    is_dict = isinstance(table, Mapping)
-    if is_dict:
-        has_time = (Matcher(names).find(filter(is_time_name, table)) < 0).any()
-        shapes = set(map(np.shape, table.values())) if has_time or holds_columns(table) else set()
-        if len(shapes) != 1 or len(shapes.pop()) != 1:
-            return table
-    elif not is_frame(table) or len(getattr(table, "shape", ())) != 2:
-        return table
-    import pandas as pd
-
-    frame = pd.DataFrame({k: _in_pandas(table[k]) for k in table}) if is_dict else _in_pandas(table)
-    if not isinstance(frame, pd.DataFrame) or not frame.columns.is_unique:
-        return table
-    kinds = frame.dtypes.items()
-    keys = [key for key, kind in kinds if kind.kind not in "biuf" and not _is_numeric(frame[key])]
-    if not Axis(frame.index, frame.index.name).is_stated:
-        named = [key for key in frame.columns if isinstance(key, str) and is_time_name(key)]
-        named = [key for key in named if key not in keys and Matcher(names).find([key])[0] < 0]
-        if named and _count_periods(frame.set_index(named + keys).index):
-            keys = named + keys
-    return frame.set_index(keys) if keys and len(keys) < frame.shape[1] else table
-
-
-def _in_pandas(value: Any) -> Any:
-    return value.to_pandas() if hasattr(value, "to_pandas") else value
-
-
-def _is_numeric(column: Any) -> bool:
-    try:
-        as_floats("The column", column)
-    except InputError:
-        return False
-    return column.dtype.kind != "M"
-
-
-def _count_periods(index: Any) -> bool:
-    """Tell a column of years or steps from a series that happens to be called `day`."""
-    positions, timeline = Axis(index).on_timeline()
-    return timeline is not None and index.is_unique and len(timeline) < 2 * len(positions)
 
 
 def _title(item: Any) -> Any:

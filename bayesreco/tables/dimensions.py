@@ -3,11 +3,12 @@
 from typing import Any
 
 from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.core.errors import InputError
 from bayesreco.core.labels import text_of
 from bayesreco.structure import Structure
 from bayesreco.structure.formula import parse
 from bayesreco.tables import headers
+from bayesreco.tables.alignment import warn_of_untimed_rows
 from bayesreco.tables.axes import Axis
 from bayesreco.tables.containers import read_labelled
 
@@ -88,11 +89,7 @@ class Dimensions:
                 data = data.scattered(-1, positions, Axis(hierarchy.names), absent)
         is_unsorted = time.is_numbered and not time.labels.is_monotonic_increasing
         if is_unsorted or (time.is_stated and not self.has_titles):
-            warn(
-                f"The rows of {self.argument} were taken in their order, as the labels "
-                f"{first_few(time.labels, 3)} do not say when they are. If they are times, "
-                "write them as dates, or as numbers in an index with a name."
-            )
+            warn_of_untimed_rows(self.argument, time)
         values, draws = data.values, self.roles.count("draw")
         are_chains = self.argument == "samples" and draws > 1
         return values.reshape(-1, *values.shape[draws:]) if are_chains else values
@@ -135,4 +132,5 @@ def _product(levels: dict[Any, Any]) -> Any:
     if len(levels) > 1:
         return pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
     ((name, labels),) = levels.items()
-    return pd.Index(labels).rename(name) if not isinstance(labels, pd.MultiIndex) else labels
+    index = labels if isinstance(labels, pd.Index) else pd.Index(labels)
+    return index if isinstance(index, pd.MultiIndex) else index.rename(name)

@@ -14,9 +14,9 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure import Structure
-from bayesreco.tables.containers import holds_columns as holds_columns
 from bayesreco.tables.containers import is_labelled
 from bayesreco.tables.dimensions import Dimensions
+from bayesreco.tables.frames import as_one_frame, holds_columns
 from bayesreco.tables.sources import is_table
 
 if TYPE_CHECKING:
@@ -29,6 +29,10 @@ def admit(argument: str, value: Any, hierarchy: Structure, *, absent: float = np
 
     Arrays and tables are passed on. Series that a container lacks are `absent`.
     """
+    if value is None or (isinstance(value, np.ndarray) and not value.dtype.names):
+        return value
+    # A hierarchy spells its names only when they are first needed.
+    value = as_one_frame(value, hierarchy.names if is_labelled(value) else ())
     if is_table(value) or not is_labelled(value):
         return value
     if holds_columns(value) and (hierarchy.matcher.find(value) < 0).any():
@@ -39,6 +43,7 @@ def admit(argument: str, value: Any, hierarchy: Structure, *, absent: float = np
 
 def as_table(argument: str, value: Any, structure: Structure | str | None) -> Any:
     """Make a frame of any labelled container, and pass the rest on."""
+    value = as_one_frame(value, structure.names if isinstance(structure, Structure) else ())
     if is_table(value) or not is_labelled(value):
         return value
     is_dict = isinstance(value, Mapping) and not hasattr(value, "dims")

@@ -41,13 +41,15 @@ DRAW = re.compile(r"(?:sample|draw|path)[-_. ]?\d+")
 COUNTED_PERIOD = re.compile(r"(?i)(h|f|t\+?|d|step|horizon|lead|day|week|month|period)?[_ ]?\d+")
 _DIGITS = 6  # percentages are rounded, so that those worked out from two names compare equal
 _PERCENT = r"(\d\d?(?:\.\d+)?)%?"
-_LIMIT = re.compile(rf"(lo|lower|hi|upper)[-_. ]?{_PERCENT}|{_PERCENT}[-_. ]?(lower|upper)")
-_QUANTILE = re.compile(rf"(?:q|p|quantile)[-_ ]?{_PERCENT}|(?:ql)?(0\.\d+)")
+_LIMIT = re.compile(
+    rf"(?:conformal-)?(lo|lower|hi|upper)[-_. ]?{_PERCENT}|{_PERCENT}[-_. ]?(lower|upper)"
+)
+_QUANTILE = re.compile(rf"(?:(?:q|p|quantile)[-_ ]?|(?=.*%)){_PERCENT}|(?:ql)?(0\.\d+)")
 # What NeuralForecast writes after a model's name for its distribution, or a mixture's components.
 PARAMETER = re.compile(
     r"loc|scale|df|logits|log_mu|total_count|(?:lambda|mu|std|total_count|probs|weight)-\d+"
 )
-_OTHER = re.compile("|".join([*SD, *VARIANCE, "lower", "upper", "lo", "hi", "median"]))
+_OTHER = re.compile("|".join([*SD, *VARIANCE, "(?:ci_)?(?:lower|upper)", "lo", "hi", "median"]))
 
 
 def is_time_name(column: Hashable) -> bool:
@@ -77,7 +79,9 @@ def is_spread(says: str) -> bool:
 
 def is_measure(column: Hashable) -> bool:
     """Tell a column that is named for what it measures, as in a long table, and not for whom."""
-    return fold(column) in VALUES or any(is_spread(says) for _, says in _splits(column))
+    # "Milk 2%" is a product.
+    endings = [says for name, says in _splits(column) if not (name and says.endswith("%"))]
+    return fold(column) in VALUES or any(map(is_spread, endings))
 
 
 def _splits(column: Hashable) -> list[tuple[str, str]]:

@@ -1,9 +1,10 @@
 """Minimum-trace reconciliation (Wickramasuriya, Athanasopoulos and Hyndman, 2019)."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +18,10 @@ from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
+from bayesreco.tables.axes import Axis
+
+if TYPE_CHECKING:
+    from bayesreco.tables.labels import Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,8 @@ class MinT(LeastSquares):
     Args:
         covariance: `"shrink"` or `"sample"` to estimate it from residuals. Or your own: a
             `Diagonal`, `LowRank`, `Block`, `Dense`, square array or labelled frame, or a list with
-            one per horizon. Without residuals or `sd`, your own is also taken for the spread.
+            one per horizon; or a dict or xarray of them by date. Without residuals or `sd`, your
+            own is also taken for the spread.
 
     >>> import bayesreco as br
     >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
@@ -43,9 +49,29 @@ class MinT(LeastSquares):
         _ = self._own
 
     @cached_property
-    def _own(self) -> list[OwnCovariance]:
+    def _by_horizon(self) -> tuple[list[OwnCovariance], Axis]:
         given = self.covariance
-        return [] if isinstance(given, str) else OwnCovariance.by_horizon(given)
+        return ([], Axis()) if isinstance(given, str) else OwnCovariance.by_horizon(given)
+
+    @property
+    def _own(self) -> list[OwnCovariance]:
+        return self._by_horizon[0]
+
+    @property
+    def is_dated(self) -> bool:
+        return self._by_horizon[1].is_dated
+
+    def at(self, hierarchy: Structure, labels: "Labels") -> "MinT":
+        if not self.is_dated:
+            return self
+        from bayesreco.tables.forecasts.align import places_at
+
+        places = places_at("The covariance", self._by_horizon[1], hierarchy, labels)
+        if places is None or np.array_equal(places, np.arange(len(self._own))):
+            return self
+        model = copy(self)
+        object.__setattr__(model, "_by_horizon", ([self._own[at] for at in places], Axis()))
+        return model
 
     @property
     def name(self) -> str:

@@ -7,14 +7,14 @@ from typing import Any
 from scipy import sparse
 
 from bayesreco.core.arrays import Ints, as_floats, is_frame, is_labelled
-from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance, Dense, Diagonal
 from bayesreco.models.options import find_series
 from bayesreco.structure import Structure
 from bayesreco.tables.alignment import reordering
 from bayesreco.tables.axes import Axis
-from bayesreco.tables.containers import one_or_several, read_labelled
+from bayesreco.tables.containers import labels_of, one_or_several, read_labelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +49,16 @@ class OwnCovariance:
         return cls(Dense(data.values), list(named[-1].labels) if named else None)
 
     @classmethod
-    def by_horizon(cls, value: Any) -> list["OwnCovariance"]:
-        """Read one covariance, or a list of them."""
-        if isinstance(value, Mapping):
-            return [cls.read(value)]
+    def by_horizon(cls, value: Any) -> tuple[list["OwnCovariance"], Axis]:
+        """Read one covariance, or one for each horizon. Also return any labels of the horizons."""
+        if isinstance(value, Mapping) and not labels_of(value).is_dated:
+            return [cls.read(value)], Axis()
         items, horizons = one_or_several("The covariance", value)
         if len(items) == 1 and _lists_variances(items[0]):
             items = list(items[0])
         if (order := horizons.time_order()) is not None:
-            items = [items[at] for at in order]
-        if horizons.is_dated:
-            warn(
-                "The covariances serve the horizons in the order of their dates, which are not "
-                "compared with the forecast's. Pass a list, with one for each horizon."
-            )
-        return [cls.read(each) for each in items]
+            items, horizons = [items[at] for at in order], horizons.take(order)
+        return [cls.read(each) for each in items], horizons
 
     @classmethod
     def of_option(cls, argument: str, value: Any) -> "OwnCovariance":

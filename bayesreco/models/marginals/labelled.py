@@ -14,6 +14,7 @@ from bayesreco.structure import Structure
 from bayesreco.tables.alignment import in_time_order, oriented
 from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
 from bayesreco.tables.containers import axes_of, items_of, labels_of, titles_of
+from bayesreco.tables.headers import is_time_name
 
 
 def cells_of(value: Any) -> Labelled | None:
@@ -32,7 +33,7 @@ def cells_of(value: Any) -> Labelled | None:
 
 def by_series(base: Any, hierarchy: Structure) -> Any:
     """Return what is labelled by series as a dict, or None if its labels show it to be points."""
-    if (cells := cells_of(base)) is not None:
+    if (cells := cells_of(_timed(base, hierarchy))) is not None:
         return _columns(cells, hierarchy)
     if not is_labelled(base) or not isinstance(base, list | tuple | Mapping):
         return base
@@ -44,6 +45,14 @@ def by_series(base: Any, hierarchy: Structure) -> Any:
             return None if all(map(_is_numbers, base)) else _columns(_stacked(base), hierarchy)
     lists = [each for each in items_of(base) if each is not None and not np.isscalar(each)]
     return None if lists and all(map(_is_dated_numbers, lists)) else base
+
+
+def _timed(base: Any, hierarchy: Structure) -> Any:
+    """Move a frame's columns of times to its index."""
+    if not hasattr(base, "set_index") or not hasattr(base, "columns"):
+        return base
+    times = [c for c in base.columns if is_time_name(c) and hierarchy.matcher.find([c])[0] < 0]
+    return base.set_index(times) if times else base
 
 
 def _columns(cells: Labelled, hierarchy: Structure) -> Any:

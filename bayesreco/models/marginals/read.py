@@ -14,7 +14,7 @@ from bayesreco.models.marginals.grid import MarginalGrid, require_bottom_forecas
 from bayesreco.models.marginals.kinds import Marginal
 from bayesreco.models.marginals.labelled import by_series, cells_of
 from bayesreco.structure import Structure
-from bayesreco.tables.alignment import aligned, in_time_order
+from bayesreco.tables.alignment import aligned, in_time_order, warn_of_untimed_rows
 from bayesreco.tables.axes import Axis, Labelled
 
 
@@ -47,6 +47,8 @@ def read_marginals(base: Any, hierarchy: Structure) -> MarginalGrid | None:
     horizon = max(lengths)
     rows = zip(*(column * (horizon // len(column)) for column in read), strict=True)
     is_timed = times.time_ranks() is not None and len(times.labels) == horizon
+    if times.is_stated and len(times.labels) > 1 and not is_timed:
+        warn_of_untimed_rows("base", times)
     grid = MarginalGrid(tuple(rows), times.labels if is_timed else None)
     require_bottom_forecasts(np.isnan(grid.mean), hierarchy)
     return grid

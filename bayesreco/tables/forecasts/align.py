@@ -10,6 +10,7 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_length
+from bayesreco.tables.axes import Axis
 from bayesreco.tables.forecasts import past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import to_array
@@ -23,6 +24,7 @@ from bayesreco.tables.forecasts.predictions import (
 from bayesreco.tables.headers import ACTUAL, POINT
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.timeline import Timeline
+from bayesreco.tables.times.periods import read_periods
 
 
 def columns_by_label(argument: str, values: Any, hierarchy: Structure, positions: Ints) -> Floats:
@@ -89,6 +91,34 @@ def proportions_at(cells: Cells, labels: Labels) -> Floats | None:
         rows = past.past_rows(past.lined_up(cells, labels.finest))[0]
         return np.fmax.reduce(rows, keepdims=True)  # it may straddle two of the forecast's cycles
     return rows_at(cells, labels)
+
+
+def places_at(argument: str, dates: Axis, hierarchy: Structure, labels: Labels) -> Ints | None:
+    """Return the place among some dates of each row of a forecast, if that has dates too.
+
+    A single date from before the forecast serves every horizon.
+    """
+    times = labels.times
+    if times is None or times.counts_steps:
+        return None
+    codes, own = read_periods(pd.Series(dates.labels), None)
+    if len(own) < len(codes):
+        raise InputError(f"{argument} repeats a date. Give each period once.")
+    # A row that holds a whole cycle may be named by any of its periods.
+    span = cycle_length(hierarchy) if labels.time is None else 1
+    if (timeline := labels.timeline or times.timeline) is None:
+        have, need = own.against(times[::span])
+    else:
+        have, need = own.on(timeline) // span, np.arange(len(times) // span)
+    if len(have) == 1 and have[0] < need[0]:
+        return None
+    if len(wrong := np.flatnonzero((need[:, None] == have).sum(axis=1) != 1)):
+        raise InputError(
+            f"{argument} must have each time of the forecasts once, but it lacks or repeats "
+            f"{first_few(times[wrong * span].texts)}: it has {first_few(own.texts)}. Correct its "
+            "dates, or pass a list with one for each horizon."
+        )
+    return np.argsort(codes)[np.searchsorted(have, need)]
 
 
 def _at_periods(cells: Cells, labels: Labels) -> Floats:

@@ -12,7 +12,9 @@ from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import text_of
 from bayesreco.structure import Structure
 from bayesreco.tables.columns import combine, factorize
-from bayesreco.tables.options import option
+from bayesreco.tables.history.rows import without_closing_totals
+from bayesreco.tables.layout import find_layout
+from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.table import Table
 from bayesreco.tables.times.clock import check_clock_change, in_timezone
 from bayesreco.tables.times.periods import Periods, numbered, read_periods, read_runs
@@ -116,6 +118,18 @@ class Cells:
         by_row = ("rows", "series", "when", "order", "cutoff", "draw", "values")
         arrays: dict[str, Any] = {name: getattr(self, name) for name in by_row}
         return replace(self, **{n: a[wanted] for n, a in arrays.items() if len(a) == len(wanted)})
+
+
+def open_forecasts(
+    argument: str, source: Any, structure: Structure | str | None, options: SeriesOptions
+) -> Table:
+    """Find a table's layout, and leave out a last row of totals over time, as a history does."""
+    table = find_layout(argument, source, structure, options)
+    if "order" in table.marks:  # such a row is then a forecast of its own
+        return table
+    notes = list(table.raw.notes)
+    table = without_closing_totals(table, notes)
+    return replace(table, raw=replace(table.raw, notes=tuple(notes)))
 
 
 def _read_times(table: Table, orders: Ints) -> tuple[Ints, Periods]:

@@ -14,11 +14,10 @@ from bayesreco.core.labels import text_of
 from bayesreco.structure import Structure
 from bayesreco.tables import headers
 from bayesreco.tables.forecasts import measures, past
-from bayesreco.tables.forecasts.cells import Cells
+from bayesreco.tables.forecasts.cells import Cells, open_forecasts
 from bayesreco.tables.forecasts.grid import to_array
 from bayesreco.tables.forecasts.spread import Spread, is_skewed, read_spread
 from bayesreco.tables.labels import Labels
-from bayesreco.tables.layout import find_layout
 from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.sources import is_table
 from bayesreco.tables.table import Table
@@ -32,7 +31,7 @@ _SIDES = (("The lower bound", ("lower", "lo", "min")), ("The upper bound", ("upp
 def place(argument: str, source: Any, h: Structure, options: SeriesOptions = _DETECT) -> Any:
     """Return the `Cells` of a frame, file or opened table. Anything else is passed on."""
     if is_table(source) and not isinstance(source, Table):
-        source = find_layout(argument, source, h, options)
+        source = open_forecasts(argument, source, h, options)
     return Cells.of(source, h) if isinstance(source, Table) else source
 
 

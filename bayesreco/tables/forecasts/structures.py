@@ -13,10 +13,10 @@ from bayesreco.core.labels import text_of
 from bayesreco.structure.blueprint import Blueprint
 from bayesreco.tables.columns import combine, warn_of_look_alikes
 from bayesreco.tables.containers import is_labelled
-from bayesreco.tables.door import as_table, holds_columns
-from bayesreco.tables.forecasts.cells import find_series
+from bayesreco.tables.door import as_table
+from bayesreco.tables.forecasts.cells import find_series, open_forecasts
+from bayesreco.tables.frames import as_one_frame, holds_columns
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.layout import find_layout
 from bayesreco.tables.options import SeriesOptions, option
 from bayesreco.tables.series import building, sktime
 from bayesreco.tables.series.matching import TableSeries, without_total_marks
@@ -67,6 +67,7 @@ def nothing_to_reconcile() -> InputError:
 def _from_tables(
     formula: str | None, sources: dict[str, Any], options: SeriesOptions, temporal: bool
 ) -> tuple[Hierarchy | None, dict[str, Table]]:
+    sources = {name: as_one_frame(source) for name, source in sources.items()}
     given = {name: source for name, source in sources.items() if is_table(source)}
     base = sources["base"]
     if not given and is_labelled(base) and (formula is not None or holds_columns(base)):
@@ -81,7 +82,7 @@ def _from_tables(
             f"The formula {formula!r} needs a table of base forecasts with these keys. For arrays, "
             "pass br.Hierarchy.from_keys(frame, formula)."
         )
-    tables = {name: find_layout(name, source, formula, options) for name, source in given.items()}
+    tables = {name: open_forecasts(name, each, formula, options) for name, each in given.items()}
     leader = next(iter(tables.values()))
     if formula is None:
         is_named = leader.ids or leader.is_wide

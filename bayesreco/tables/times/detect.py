@@ -209,7 +209,7 @@ def _spell(cells: tuple[str, ...], prefix: str, mark: str) -> str | None:
     year = prefix + first if first[0].isdecimal() else first
     if not second.isdecimal():
         return f"{year} {second}"
-    return f"{year}-P{second:0>2}" if mark == "p" else f"{year} {mark.upper()}{second}"
+    return f"{year}-P{second:0>2}" if mark == "p" else f"{year} {mark}{second}"
 
 
 def _clock(cell: str) -> str:
