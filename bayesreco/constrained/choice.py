@@ -2,25 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from bayesreco.constrained.constraints import HEURISTICS, Constraints
-from bayesreco.constrained.pinning import DensePin, Pin
+from bayesreco.constrained.heuristics import ClipAndProject, SetNegativeToZero
+from bayesreco.constrained.pivoting import DensePin, Pin, Pivoting
+from bayesreco.constrained.projected_cg import ProjectedCG
+from bayesreco.constrained.scaled_gradient import ScaledGradient
 from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.structure import Structure
 from bayesreco.update import Update
 
-_CLASSES = {
-    "bpv": ("pivoting", "Pivoting"),
-    "pcg": ("projected_cg", "ProjectedCG"),
-    "sgp": ("scaled_gradient", "ScaledGradient"),
-    "sntz": ("heuristics", "SetNegativeToZero"),
-    "kann": ("heuristics", "ClipAndProject"),
+_CLASSES: dict[str, Any] = {
+    "bpv": Pivoting,
+    "pcg": ProjectedCG,
+    "sgp": ScaledGradient,
+    "sntz": SetNegativeToZero,
+    "kann": ClipAndProject,
 }
 # OSQP's matrix has a few entries for each series, and one more for each factor of `W`. Past this
 # many it takes seconds and soon minutes, so pivoting is tried first whatever the bounds.
@@ -70,9 +72,7 @@ def configure(name: str, settings: Mapping[str, Any]) -> Any:
         from bayesreco.constrained.splitting import check_settings
 
         return check_settings(settings)
-    module, attribute = _CLASSES[name]
-    solver = getattr(import_module(f"bayesreco.constrained.{module}"), attribute)
-    known = [field.name for field in fields(solver)]
+    known = [field.name for field in fields(_CLASSES[name])]
     for key, value in settings.items():
         if not known:
             raise InputError(f"{name!r} takes no settings; got {key!r}.")
@@ -84,4 +84,4 @@ def configure(name: str, settings: Mapping[str, Any]) -> Any:
         ):
             kind = "number" if key == "tolerance" else "whole number"
             raise InputError(f"The setting {key} must be a {kind}, not negative; got {value!r}.")
-    return solver(**settings)
+    return _CLASSES[name](**settings)

@@ -46,10 +46,6 @@ class Constraints:
         """1 if the bounds are the same at every horizon, else the number of horizons."""
         return max(1 if side is None else len(side) for side in (self.lower, self.upper))
 
-    def by_default_solver(self) -> "Constraints":
-        """Return the same constraints with no choice of solver."""
-        return replace(self, solver=None, settings={})
-
     def box(self, step: int, size: int) -> tuple[Floats, Floats]:
         """Return every series' limits at one horizon, non-negativity included, to read only."""
         floor = 0.0 if self.nonnegative else -np.inf

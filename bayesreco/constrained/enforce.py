@@ -1,6 +1,6 @@
 """Bring unconstrained results inside the constraints: the point forecast, and then any draws."""
 
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import ConvergenceError, InputError
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.update import Update
+from bayesreco.update.linear_map import at_step
 
 # A point this close to its bounds, relative to the forecasts, needs no solver.
 _INSIDE = 1e-13
@@ -30,8 +31,8 @@ class Enforcer:
             self.heuristic = configure(self.name, constraints.settings)
             return
         bounded = np.zeros(self.hierarchy.n_series, dtype=bool)
-        for step in range(constraints.rows):
-            lower, upper = self._limits(step)
+        self.limits = [self._limits_at(step) for step in range(constraints.rows)]
+        for lower, upper in self.limits:
             bounded |= (lower > -np.inf) | (upper < np.inf)
         self.exact = ExactSolver(update, self.name, constraints, bounded)
 
@@ -43,7 +44,7 @@ class Enforcer:
             violation = max(-float(point.min()), 0.0)
             record = {"solver": self.name, "iterations": int(iterations), "violation": violation}
             return point, record
-        problem = Problem(self.update, free, *self._limits(step), base)
+        problem = Problem(self.update, free, *at_step(self.limits, step), base)
         solution = self._solve(problem, step)
         record = {
             "solver": solution.solver,
@@ -64,8 +65,9 @@ class Enforcer:
                 return rows
             if self.hierarchy.adds_only and not self.update.is_known[self.hierarchy.upper].any():
                 return SetNegativeToZero().apply(self.update, rows)[0]
-            return Enforcer(self.update, self.constraints.by_default_solver()).draws(rows, step)
-        lower, upper = self._limits(step)
+            exact = replace(self.constraints, solver=None, settings={})
+            return Enforcer(self.update, exact).draws(rows, step)
+        lower, upper = at_step(self.limits, step)
         broken = np.flatnonzero(((free < lower) | (free > upper)).any(axis=1))
         # The optimum is the same whoever finds it, and on many draws pivoting is far the fastest.
         pivots = self.constraints.solver in (None, "bpv")
@@ -77,8 +79,7 @@ class Enforcer:
         return self._tidy(free, step)
 
     def _solve(self, problem: Problem, step: int) -> Solution:
-        if problem.violation(problem.free) <= _INSIDE * problem.scale:
-            residual = problem.violation(problem.free) / problem.scale
+        if (residual := problem.violation(problem.free) / problem.scale) <= _INSIDE:
             nothing = np.zeros(0, dtype=np.int64), np.zeros(0)
             return Solution(problem.free.copy(), *nothing, solver=self.name, kkt_residual=residual)
         try:
@@ -86,25 +87,14 @@ class Enforcer:
         except ConvergenceError as error:
             raise self._conflict(problem.free, step) or error from None
 
-    def _limits(self, step: int) -> tuple[Floats, Floats]:
-        """Return the bounds that a solver must mind: not implied by others, nor on known series."""
-        if self.constraints.rows == 1:
-            return self._common_limits
-        return self._limits_at(step)
-
-    @cached_property
-    def _common_limits(self) -> tuple[Floats, Floats]:
-        return self._limits_at(0)
-
     def _limits_at(self, step: int) -> tuple[Floats, Floats]:
-        hierarchy = self.hierarchy
-        lower, upper = self.constraints.box(step, hierarchy.n_series)
-        known = self.update.is_known
-        lower, upper = np.where(known, -np.inf, lower), np.where(known, np.inf, upper)
-        if hierarchy.adds_only:
-            floor = self.constraints.box(step, hierarchy.n_series)[0][hierarchy.bottom_index]
-            if floor.min() >= 0:  # sums of non-negative series are non-negative
-                lower[hierarchy.upper[lower[hierarchy.upper] <= 0]] = -np.inf
+        """Return the bounds that a solver must mind: not implied by others, nor on known series."""
+        hierarchy, known = self.hierarchy, self.update.is_known
+        floor, ceiling = self.constraints.box(step, hierarchy.n_series)
+        lower, upper = np.where(known, -np.inf, floor), np.where(known, np.inf, ceiling)
+        # Sums of non-negative series are non-negative.
+        if hierarchy.adds_only and floor[hierarchy.bottom_index].min() >= 0:
+            lower[hierarchy.upper[lower[hierarchy.upper] <= 0]] = -np.inf
         return lower, upper
 
     def _check_known(self, free: Floats, step: int) -> None:

@@ -10,8 +10,7 @@ import numpy as np
 from bayesreco.constrained.choice import configure
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.constrained.dual import solve_dual
-from bayesreco.constrained.pinning import Pin
-from bayesreco.constrained.pivoting import Guess, Pivoting
+from bayesreco.constrained.pivoting import Guess, Pin, Pivoting
 from bayesreco.constrained.problem import TOLERANCE, Problem, Solution, StalledError
 from bayesreco.constrained.quadratic import Hessian, Quadratic
 from bayesreco.core.arrays import Bools
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from bayesreco.constrained.splitting import Splitting
 
 _NEXT = {"pcg": "bpv", "sgp": "bpv", "bpv": "dual", "dual": "osqp"}  # OSQP never stalls
+_USABLE = 1000 * TOLERANCE  # the KKT residual up to which OSQP's own answer is kept, with a note
 
 
 class ExactSolver:
@@ -90,7 +90,7 @@ class ExactSolver:
                 notes = () if info["converged"] else (note,)
                 exact = replace(finished, solver="osqp", fallbacks=notes)
                 return replace(exact, iterations=solution.iterations, info=info)
-        if residual <= 1e3 * TOLERANCE:
+        if residual <= _USABLE:
             note = f"OSQP's answer could not be refined: its KKT residual is {residual:.1e}."
             return replace(solution, fallbacks=(note,)) if residual > TOLERANCE else solution
         raise ConvergenceError(

@@ -33,7 +33,9 @@ class ClipAndProject:
 
     def apply(self, update: Update, rows: Floats) -> tuple[Floats, Ints]:
         """Return the new rows, and the iterations that each took."""
-        rows, iterations, floor = rows.copy(), np.zeros(len(rows), dtype=np.int64), self.floor(rows)
+        rows, iterations = rows.copy(), np.zeros(len(rows), dtype=np.int64)
+        largest = np.abs(rows).max(axis=1, keepdims=True)
+        floor = -SOLVED * largest if self.tolerance is None else -self.tolerance
         for _ in range(self.max_iter):
             negative = rows < floor
             again = negative.any(axis=1)
@@ -42,9 +44,3 @@ class ClipAndProject:
             rows[again] = update.apply(np.where(negative, 0.0, rows)[again])
             iterations += again
         return rows, iterations
-
-    def floor(self, rows: Floats) -> Floats:
-        """Return the value in each row from which a series counts as non-negative."""
-        if self.tolerance is None:
-            return -SOLVED * np.abs(rows).max(axis=1, keepdims=True)
-        return np.full((len(rows), 1), -self.tolerance)

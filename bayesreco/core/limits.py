@@ -1,5 +1,6 @@
 """Sizes past which a request is refused at once, rather than left to exhaust the machine."""
 
+import math
 from numbers import Integral
 
 from bayesreco.core.errors import InputError
@@ -22,9 +23,7 @@ def check_count(argument: str, value: object, most: int) -> int:
 
 def check_size(what: str, shape: tuple[int, ...], instead: str) -> None:
     """Refuse a dense float64 array over the limit. `instead` is a sentence: the cheaper way."""
-    size = 8
-    for length in shape:
-        size *= int(length)
+    size = 8 * math.prod(map(int, shape))
     if size > MAX_ARRAY_BYTES:
         raise InputError(
             f"{what} would be {' x '.join(f'{length:,}' for length in shape)} numbers, "

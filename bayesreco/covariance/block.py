@@ -9,6 +9,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints, as_index
 from bayesreco.core.errors import InputError
 from bayesreco.covariance.covariance import Covariance
+from bayesreco.covariance.diagonal import Diagonal
 
 
 class Block(Covariance):
@@ -123,3 +124,33 @@ class Block(Covariance):
     def scaled(self, scale: Floats) -> Covariance:
         blocks = [block.scaled(scale[at]) for block, at in self._parts()]
         return Block(blocks, positions=self.positions)
+
+
+class ByOrder(Block):
+    """Series are correlated within a temporal node, alike at every node of an order.
+
+    Args:
+        matrices: The covariance of the series at each order, coarsest first.
+        counts: The number of nodes of each order in a cycle.
+    """
+
+    def __init__(self, matrices: Sequence[Covariance], counts: Sequence[int]) -> None:
+        self.matrices, self.counts = tuple(matrices), tuple(counts)
+        blocks = [each for each, count in zip(matrices, counts, strict=True) for _ in range(count)]
+        nodes = np.arange(matrices[0].size * len(blocks)).reshape(-1, len(blocks)).T
+        super().__init__(blocks, positions=list(nodes))
+
+    def scaled(self, scale: Floats) -> Covariance:
+        by_node = scale.reshape(-1, len(self.blocks)).T
+        firsts = by_node[np.cumsum(self.counts) - self.counts]
+        if not np.array_equal(np.repeat(firsts, self.counts, axis=0), by_node):
+            return super().scaled(scale)
+        matrices = [each.scaled(row) for each, row in zip(self.matrices, firsts, strict=True)]
+        return ByOrder(matrices, self.counts)
+
+
+def embedded(part: Covariance, positions: Ints, size: int, variance: float) -> Covariance:
+    """Put `part` at some of `size` positions. The other series are independent, and all alike."""
+    others = np.delete(np.arange(size), positions)
+    rest = Diagonal.unchecked(np.full(len(others), variance))
+    return Block([part, rest], positions=[positions, others])

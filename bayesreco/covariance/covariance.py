@@ -7,44 +7,44 @@ square root, and all that a solver needs. Methods take and return rows: one vect
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints, batches
 from bayesreco.core.limits import check_size
 
-
-class Constraints(Protocol):
-    """A matrix `C`, known by its action."""
-
-    def gaps(self, rows: Floats, scale: Floats | None = None) -> Floats:
-        """Return `(rows * scale) @ C'`."""
+if TYPE_CHECKING:
+    from bayesreco.structure.local import LocalConstraints
 
 
 class Covariance(ABC):
-    """A positive semi-definite matrix, held in the form that is cheapest to use."""
+    """A positive semi-definite matrix, held in the form that is cheapest to use.
+
+    A type that holds `U` as one array calls it `_rows`. Any other overrides the products with it.
+    """
 
     kind: str
     size: int
     rank: int
     independent: Floats
+    _rows: Floats
 
-    @abstractmethod
     def factor(self, rows: slice) -> Floats:
         """Return some rows of `U`."""
+        return self._rows[rows]
 
-    @abstractmethod
     def columns(self, series: slice) -> Floats:
         """Return some columns of `U`, as a new array in C order."""
+        return self._rows[:, series].copy()
 
-    @abstractmethod
     def load(self, scores: Floats) -> Floats:
         """Return `scores @ U`."""
+        return scores @ self._rows
 
-    @abstractmethod
     def unload(self, rows: Floats) -> Floats:
         """Return `rows @ U'`."""
+        return rows @ self._rows.T
 
     @abstractmethod
     def diagonal(self) -> Floats:
@@ -81,7 +81,7 @@ class Covariance(ABC):
             draws += self.load(rng.standard_normal((count, self.rank)))
         return draws
 
-    def gaps(self, constraints: Constraints, scale: Floats | None = None) -> Floats:
+    def gaps(self, constraints: "LocalConstraints", scale: Floats | None = None) -> Floats:
         """Return `U C'`, for series multiplied by any `scale`."""
         return np.vstack([constraints.gaps(rows, scale) for rows in self.factors()])
 
@@ -126,7 +126,7 @@ class Scaled(Covariance):
         columns *= self.scale[series]
         return columns
 
-    def gaps(self, constraints: Constraints, scale: Floats | None = None) -> Floats:
+    def gaps(self, constraints: "LocalConstraints", scale: Floats | None = None) -> Floats:
         return self.inner.gaps(constraints, self.scale if scale is None else self.scale * scale)
 
     def load(self, scores: Floats) -> Floats:

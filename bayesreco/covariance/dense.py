@@ -42,7 +42,7 @@ class Dense(Covariance):
                 "The covariance is not symmetric. Pass (W + W.T) / 2 if that is meant."
             )
         self._hold((values + values.T) / 2)
-        if self.rank < self.size and (np.abs(self._root.T @ self._root - values) > slack).any():
+        if self.rank < self.size and (np.abs(self._rows.T @ self._rows - values) > slack).any():
             raise InputError(
                 "The covariance is not positive semi-definite: some combination of series would "
                 "have a negative variance. Shrink it toward its diagonal, or pass residuals."
@@ -64,25 +64,13 @@ class Dense(Covariance):
         return pivoted_cholesky(self._matrix, np.diag(self._matrix))
 
     @cached_property
-    def _root(self) -> Floats:
+    def _rows(self) -> Floats:  # type: ignore[override]
         triangle, order = self._pivoted
         return np.ascontiguousarray(triangle[:, np.argsort(order)])
 
     @cached_property
     def rank(self) -> int:  # type: ignore[override]
         return len(self._pivoted[0])
-
-    def factor(self, rows: slice) -> Floats:
-        return self._root[rows]
-
-    def columns(self, series: slice) -> Floats:
-        return self._root[:, series].copy()
-
-    def load(self, scores: Floats) -> Floats:
-        return scores @ self._root
-
-    def unload(self, rows: Floats) -> Floats:
-        return rows @ self._root.T
 
     def multiply(self, rows: Floats) -> Floats:
         return rows @ self._matrix

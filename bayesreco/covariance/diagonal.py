@@ -27,17 +27,9 @@ class Diagonal(Covariance):
         self.independent, self.size = variances, len(variances)
         return self
 
-    def factor(self, rows: slice) -> Floats:
+    @cached_property
+    def _rows(self) -> Floats:  # type: ignore[override]
         return np.zeros((0, self.size))
-
-    def columns(self, series: slice) -> Floats:
-        return np.zeros((0, series.stop - series.start))
-
-    def load(self, scores: Floats) -> Floats:
-        return np.zeros((len(scores), self.size))
-
-    def unload(self, rows: Floats) -> Floats:
-        return np.zeros((len(rows), 0))
 
     def diagonal(self) -> Floats:
         return self.independent

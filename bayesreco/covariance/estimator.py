@@ -7,9 +7,13 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.core.tolerances import ROUNDING
-from bayesreco.covariance import shrinkage
 from bayesreco.covariance.covariance import Covariance
-from bayesreco.covariance.residuals import MIN_INTENSITY, Residuals
+from bayesreco.covariance.residuals import (
+    MIN_INTENSITY,
+    Residuals,
+    sampling_variance,
+    squared_correlations,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +94,13 @@ def _centred(values: Floats) -> Residuals:
 def _mixed_intensity(values: Floats, centred: Residuals) -> float:
     """The sampling variance of uncentred products, over the centred correlations' squares."""
     varying = centred.variances > 0
-    squares = shrinkage.squared_correlations(centred.unit, int(varying.sum()))
+    squares = squared_correlations(centred.unit, int(varying.sum()))
     if len(values) < 2 or squares <= ROUNDING * varying.sum():
         return 1.0
     scale = np.sqrt(centred.variances * centred.counts)[varying]
     rows = np.ascontiguousarray(np.nan_to_num(values[:, varying]) / scale)
-    products = shrinkage.squared_correlations(rows, 0) - ((rows**2).sum(axis=0) ** 2).sum()
-    return float(np.clip(shrinkage.sampling_variance(rows, products) / squares, MIN_INTENSITY, 1))
+    products = squared_correlations(rows, 0) - ((rows**2).sum(axis=0) ** 2).sum()
+    return float(np.clip(sampling_variance(rows, products) / squares, MIN_INTENSITY, 1))
 
 
 def _toward_median(centred: Residuals) -> Floats:

@@ -10,7 +10,7 @@ from bayesreco.core.arrays import Floats, Ints, all_finite
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.core.errors import InputError
 from bayesreco.core.tolerances import DEPENDENT
-from bayesreco.covariance.covariance import Constraints, Covariance, nonzero
+from bayesreco.covariance.covariance import Covariance, nonzero
 from bayesreco.covariance.dense import Dense
 from bayesreco.covariance.diagonal import check_variances, unlabelled
 
@@ -42,20 +42,8 @@ class LowRank(Covariance):
         self.independent, self._rows, self._total = variances, factors, total
         self.rank, self.size = factors.shape
 
-    def factor(self, rows: slice) -> Floats:
-        return self._rows[rows]
-
-    def columns(self, series: slice) -> Floats:
-        return self._rows[:, series].copy()
-
-    def gaps(self, constraints: Constraints, scale: Floats | None = None) -> Floats:
+    def gaps(self, constraints: Any, scale: Floats | None = None) -> Floats:
         return constraints.gaps(self._rows, scale)
-
-    def load(self, scores: Floats) -> Floats:
-        return scores @ self._rows
-
-    def unload(self, rows: Floats) -> Floats:
-        return rows @ self._rows.T
 
     def diagonal(self) -> Floats:
         if self._total is None:

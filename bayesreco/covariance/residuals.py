@@ -1,4 +1,4 @@
-"""Variances and correlations from residuals, with gaps allowed.
+"""Variances, correlations and their shrinkage, from residuals with gaps allowed.
 
 Nothing is centred: a biased forecast has larger errors, and they should count. A missing residual
 is taken as zero after each series is scaled by its own, so every available value is used and the
@@ -13,7 +13,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints, as_index
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.threads import in_parts
-from bayesreco.covariance import shrinkage
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance.covariance import Covariance
 from bayesreco.covariance.diagonal import Diagonal
 from bayesreco.covariance.low_rank import LowRank
@@ -68,12 +68,19 @@ class Residuals:
 
     @cached_property
     def intensity(self) -> float:
-        """The estimated weight of the diagonal in the shrunk covariance."""
+        """The weight of the diagonal in the shrunk covariance (Schäfer and Strimmer, 2005).
+
+        It is the summed sampling variance of the correlations over their summed squares. Both sums
+        run over all pairs of series, but neither needs a series-by-series matrix.
+        """
         used = self.unit
         if self.counts.max() < len(used):  # a time at which nothing is known is no observation
             used = used[used.any(axis=1)]
         active = int(np.count_nonzero(self.variances > 0))
-        return max(shrinkage.intensity(used, active), MIN_INTENSITY)
+        squares = squared_correlations(used, active)
+        if len(used) < 2 or squares <= ROUNDING * active:  # nothing to estimate, or to shrink
+            return 1.0
+        return min(max(sampling_variance(used, squares) / squares, MIN_INTENSITY), 1.0)
 
     def correlation(self, intensity: float) -> Covariance:
         """Return `intensity * I + (1 - intensity) * R`, without forming it. 0 is the sample's."""
@@ -92,3 +99,20 @@ class Residuals:
         return (
             np.asarray(np.linalg.qr(self.unit, mode="r")) if times > 2 * series + 100 else self.unit
         )
+
+
+def squared_correlations(rows: Floats, active: int) -> float:
+    """Return the off-diagonal sum of squares of `rows.T @ rows`, from the smaller Gram matrix.
+
+    `active` is the diagonal's share of the whole sum: the number of columns that are not zero.
+    """
+    gram = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
+    return float(np.vdot(gram, gram)) - active
+
+
+def sampling_variance(rows: Floats, squares: float) -> float:
+    """Return the correlations' summed variance, given their `squared_correlations`."""
+    from bayesreco.covariance.kernels import cross_squares
+
+    fourth = sum(in_parts(lambda at: cross_squares(rows[at]), *rows.shape))
+    return (len(rows) * fourth - squares) / (len(rows) - 1)

@@ -12,8 +12,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.limits import check_size
-from bayesreco.covariance.block import Block
-from bayesreco.covariance.by_order import ByOrder
+from bayesreco.covariance.block import Block, ByOrder
 from bayesreco.covariance.covariance import Covariance
 from bayesreco.covariance.dense import Dense
 from bayesreco.covariance.diagonal import Diagonal

@@ -19,8 +19,8 @@ from bayesreco.models.constraints.fixed import known_series
 from bayesreco.models.linear import LinearReconciler, linear_result
 from bayesreco.models.reconciler import Request, Training
 from bayesreco.update import Update
-from bayesreco.update.horizons import apply_maps
 from bayesreco.update.known import given
+from bayesreco.update.linear_map import apply_maps
 
 Settings = Mapping[str, Any] | None
 _COHERENT = 1e-8  # gaps under this share of the largest forecast are rounding

@@ -18,7 +18,7 @@ from bayesreco.results import Forecast
 from bayesreco.results.forecast import check_step
 from bayesreco.tables import door
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.update.horizons import at_step
+from bayesreco.update.linear_map import at_step
 
 if TYPE_CHECKING:
     from bayesreco.models.model import Model

@@ -17,9 +17,8 @@ from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request
 from bayesreco.structure import Structure
 from bayesreco.update import LinearMap, Update
-from bayesreco.update.horizons import apply_maps, at_step
 from bayesreco.update.known import given, shifted
-from bayesreco.update.linear_map import PROBES
+from bayesreco.update.linear_map import PROBES, apply_maps, at_step
 
 
 class LinearReconciler(Reconciler):

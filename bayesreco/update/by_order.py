@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.tolerances import ROUNDING
-from bayesreco.covariance.by_order import ByOrder
+from bayesreco.covariance.block import ByOrder
 from bayesreco.structure import Structure
 from bayesreco.structure.echelon import row_echelon
 from bayesreco.structure.parts import determined

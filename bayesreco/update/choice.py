@@ -13,17 +13,18 @@ from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import check_size
 from bayesreco.covariance import Block, Covariance, Diagonal
-from bayesreco.covariance.by_order import ByOrder
+from bayesreco.covariance.block import ByOrder
 from bayesreco.structure import Structure
 from bayesreco.structure.parts import determined
 from bayesreco.update.dense import DenseSolver
-from bayesreco.update.horizons import at_step
+from bayesreco.update.linear_map import at_step
 from bayesreco.update.partial import PartialUpdate
 from bayesreco.update.update import FactorisedUpdate, Update
 
 SOLVERS = ("auto", "tree", "table", "sparse", "dense")
 # Woodbury's identity loses digits as the diagonal's share of a variance falls below this.
 _LEAST_DIAGONAL_SHARE = 1e-6
+_FEW_PAIRS = 100_000  # of constraints that share a series: too few to slow the sparse solver
 
 
 def build_updates(
@@ -83,13 +84,13 @@ def _factorise(solver: str, hierarchy: Structure, covariance: Covariance) -> Fac
     name = _pick(hierarchy, covariance) if solver == "auto" else solver
     if name == "dense":
         return FactorisedUpdate(hierarchy, covariance, DenseSolver(hierarchy, covariance))
-    if covariance.rank and not _has_diagonal_part(covariance):
+    if not covariance.rank:
+        return _diagonal_update(name, hierarchy, covariance)
+    if not _has_diagonal_part(covariance):
         raise InputError(
             f"solver={name!r} needs a covariance that is diagonal, or diagonal plus low rank as "
             "shrinkage makes it; this one has no diagonal part. Use solver='dense' or 'auto'."
         )
-    if not covariance.rank:
-        return _diagonal_update(name, hierarchy, covariance)
     from bayesreco.update.woodbury import WoodburyUpdate
 
     diagonal = _diagonal_update(name, hierarchy, Diagonal.unchecked(covariance.independent))
@@ -126,7 +127,7 @@ def _pick(hierarchy: Structure, covariance: Covariance) -> str:
         return "table"
     # With series that are each in most constraints, there is no sparsity to use.
     pairs = float(np.sum((hierarchy.local.n_parents + 1.0) ** 2))
-    return "dense" if pairs > max(10 * dense_size, 1e5) else "sparse"
+    return "dense" if pairs > max(10 * dense_size, _FEW_PAIRS) else "sparse"
 
 
 def _diagonal_update(name: str, hierarchy: Structure, covariance: Covariance) -> FactorisedUpdate:

@@ -1,7 +1,11 @@
-"""Linear maps `M` from base forecasts to coherent ones."""
+"""Linear maps `M` from base forecasts to coherent ones.
+
+Maps and covariances come in lists: one for each horizon, or a single one that serves all.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +19,7 @@ from bayesreco.structure import Structure
 # series, a map that `is_probed` estimates it from errors of random sign (Hutchinson, 1989).
 _EXACT_SERIES = 4_000
 PROBES = 1_000
+Item = TypeVar("Item")
 
 
 class LinearMap(ABC):
@@ -119,3 +124,26 @@ def unit_rows(positions: Ints, size: int, lengths: Floats | float = 1.0) -> Floa
 def squares(rows: Floats) -> Floats:
     """Return each column's sum of squares."""
     return np.einsum("ij,ij->j", rows, rows)
+
+
+def by_horizon(items: Sequence[Item]) -> Iterator[tuple[slice, Item]]:
+    """Pair each item with the horizons it serves."""
+    for step, item in enumerate(items):
+        yield slice(None) if len(items) == 1 else slice(step, step + 1), item
+
+
+def at_step(items: Sequence[Item], step: int) -> Item:
+    """Return the item that serves a horizon."""
+    return items[step if len(items) > 1 else 0]
+
+
+def apply_maps(maps: Sequence[LinearMap], values: Floats) -> Floats:
+    """Reconcile an array whose last two axes are horizons and series."""
+    size = values.shape[-1]
+    if len(maps) == 1:
+        return maps[0].apply(values.reshape(-1, size)).reshape(values.shape)
+    out = np.empty(values.shape)
+    for step, each in enumerate(maps):
+        rows = values[..., step, :]
+        out[..., step, :] = each.apply(rows.reshape(-1, size)).reshape(rows.shape)
+    return out

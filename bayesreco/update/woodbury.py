@@ -20,6 +20,8 @@ from bayesreco.update.solver import Solver, passes_for
 from bayesreco.update.update import FactorisedUpdate
 
 _CACHED_VALUES = 200_000
+# On the estimate of how errors grow: a safety factor, and a cap short of a singular `K`.
+_MARGIN, _MOST_MAGNIFIED = 1e3, 1e14
 
 
 class WoodburyUpdate(FactorisedUpdate):
@@ -66,7 +68,7 @@ class WoodburySolver(Solver):
         self.whiten, self._log_det = factor.whiten, factor.log_det()
         self._correction = self.whiten @ self._solved
         # The subtraction in `solve` magnifies the inner solver's errors by about the size of H.
-        magnified = np.minimum(1e3 * capacitance.diagonal().max(keepdims=True), 1e14)
+        magnified = np.minimum(_MARGIN * capacitance.diagonal().max(keepdims=True), _MOST_MAGNIFIED)
         self.passes = inner.passes + passes_for(magnified, np.ones(1)) - 1
 
     def solve(self, gaps: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesreco as br
-from bayesreco.covariance.by_order import ByOrder
+from bayesreco.covariance.block import ByOrder
 from bayesreco.update import build_update
 from bayesreco.update.blocks import BlockSolver
 from bayesreco.update.by_order import ByOrderUpdate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesreco as br
-from bayesreco.constrained.pinning import DensePin, Pin
+from bayesreco.constrained.pivoting import DensePin, Pin
 from bayesreco.update import build_update
 from bayesreco.update.known import given, shifted
 from tests import oracle, structures

@@ -12,7 +12,7 @@ from bayesreco.models.marginals import MarginalGrid, Normal
 from bayesreco.models.reconciler import Request
 from bayesreco.structure import Structure
 from bayesreco.update import build_updates
-from bayesreco.update.horizons import apply_maps
+from bayesreco.update.linear_map import apply_maps
 
 
 def is_gaussian(grid: MarginalGrid, constraints: Constraints) -> bool:

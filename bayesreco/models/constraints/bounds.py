@@ -17,8 +17,8 @@ from bayesreco.distributions import Distribution, Draws, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.reconciler import Request
 from bayesreco.update import LinearMap
-from bayesreco.update.horizons import at_step
 from bayesreco.update.known import metric_of
+from bayesreco.update.linear_map import at_step
 
 _DEFAULT_DRAWS = 1000
 

@@ -10,8 +10,8 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import first_few, warn
 from bayesreco.core.tolerances import SOLVED
 from bayesreco.update import LinearMap, Update
-from bayesreco.update.horizons import at_step, by_horizon
 from bayesreco.update.known import metric_of
+from bayesreco.update.linear_map import at_step, by_horizon
 
 
 def check_fixed(maps: Sequence[LinearMap], base: Floats, point: Floats, fixed: Ints) -> None:

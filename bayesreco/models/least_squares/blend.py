@@ -31,8 +31,8 @@ from bayesreco.structure import Structure
 from bayesreco.tables.axes import Axis, Labelled
 from bayesreco.tables.containers import read_labelled
 from bayesreco.update import LinearMap
-from bayesreco.update.horizons import apply_maps
 from bayesreco.update.known import given
+from bayesreco.update.linear_map import apply_maps
 
 DF = 6.0
 

@@ -32,7 +32,7 @@ from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_samples
 from bayesreco.structure import Structure
 from bayesreco.update import LinearMap, Update
-from bayesreco.update.horizons import at_step
+from bayesreco.update.linear_map import at_step
 
 
 @dataclass(frozen=True, eq=False)

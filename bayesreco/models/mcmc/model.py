@@ -26,7 +26,7 @@ from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
 from bayesreco.structure import Structure
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.update import Update, build_update, build_updates
-from bayesreco.update.horizons import apply_maps, at_step
+from bayesreco.update.linear_map import apply_maps, at_step
 
 if TYPE_CHECKING:
     from bayesreco.models.mcmc.posterior import Posterior
