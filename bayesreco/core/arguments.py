@@ -1,13 +1,13 @@
 """Read the small arguments that every layer has: names, flags, positive numbers and coverages."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from bayesreco.core.arrays import as_floats, is_frame
-from bayesreco.core.errors import InputError
+from bayesreco.core.errors import InputError, check_choice
 
 Names: TypeAlias = str | Iterable[str]
 
@@ -17,11 +17,14 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def as_names(argument: str, names: Any) -> list[str]:
-    """Read one name or several."""
+def as_names(argument: str, names: Any, choices: Collection[str] | None = None) -> list[str]:
+    """Read one name or several, which must be among any `choices`."""
     listed = as_list(names)
     if not all(isinstance(name, str) for name in listed):
         raise InputError(f"{argument} must be a name or a list of names; got {names!r}.")
+    if choices is not None:
+        for name in listed:
+            check_choice(argument, name, choices)
     return list(dict.fromkeys(listed))
 
 

@@ -9,7 +9,8 @@ MAX_FORMULA_KEYS = 64
 MAX_LEVELS = 4_096
 MAX_HORIZON = 100_000
 MAX_DRAWS = 10_000_000
-MAX_ARRAY_BYTES = 8 * 10**9
+_GB = 10**9
+MAX_ARRAY_BYTES = 8 * _GB
 
 
 def check_count(argument: str, value: object, most: int) -> int:
@@ -27,5 +28,5 @@ def check_size(what: str, shape: tuple[int, ...], instead: str) -> None:
     if size > MAX_ARRAY_BYTES:
         raise InputError(
             f"{what} would be {' x '.join(f'{length:,}' for length in shape)} numbers, "
-            f"{size / 1e9:,.1f} GB, over the limit of {MAX_ARRAY_BYTES / 1e9:.0f} GB. {instead}"
+            f"{size / _GB:,.1f} GB, over the limit of {MAX_ARRAY_BYTES / _GB:.0f} GB. {instead}"
         )

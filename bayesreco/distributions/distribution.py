@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError
+from bayesreco.core.errors import InputError, warn
 from bayesreco.structure import Structure
 
 
@@ -65,3 +65,9 @@ def merge_diagnostics(*parts: dict[str, Any]) -> dict[str, Any]:
                 value = tuple(dict.fromkeys((*merged.get(key, ()), *value)))
             merged[key] = value
     return merged
+
+
+def warned(message: str) -> dict[str, Any]:
+    """Warn of a fallback, and return the diagnostics that record it."""
+    warn(message)
+    return {"fallbacks": (message,)}

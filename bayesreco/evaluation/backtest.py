@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -24,16 +25,6 @@ from bayesreco.pipeline.base_forecasts import Orders, Prepared, split_orders, st
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import load_history
-
-_FITTING_DEFAULTS = {
-    "step": 1,
-    "window": None,
-    "reselect": 1,
-    "forecaster": "ets",
-    "transform": None,
-    "engine": "statsmodels",
-    "cache": None,
-}
 
 
 def backtest(
@@ -99,8 +90,9 @@ def backtest(
     if "method" in table:
         raise InputError(f"backtest takes a list of methods: pass methods=[{table['method']!r}].")
     given = {"base": base, "sd": sd, "residuals": residuals}
-    fitting = (step, window, reselect, forecaster, transform, engine, cache)
-    _check_source({**given, "model": model}, dict(zip(_FITTING_DEFAULTS, fitting, strict=True)))
+    fitting = {"step": step, "window": window, "reselect": reselect, "cache": cache}
+    fitting |= {"forecaster": forecaster, "transform": transform, "engine": engine}
+    _check_source({**given, "model": model}, fitting)
     if base is None or horizon is not None:
         horizon = check_count("horizon", horizon, MAX_HORIZON)
     reselect = check_count("reselect", reselect, MAX_HORIZON)
@@ -147,7 +139,7 @@ def _check_source(own: dict[str, Any], fitting: dict[str, Any]) -> None:
         if own["base"] is None and value is not None:
             raise InputError(f"{name} goes with your own forecasts. Pass base too, or neither.")
     for name, value in fitting.items():
-        if own["base"] is not None and value != _FITTING_DEFAULTS[name]:
+        if own["base"] is not None and value != signature(backtest).parameters[name].default:
             raise InputError(
                 f"{name} is for base forecasts that the backtest makes, but base gives your own. "
                 "Pass only one of them."

@@ -89,8 +89,8 @@ class Cache:
             raise InputError(
                 f"cache must be a folder, but {str(folder)!r} cannot be made one: {error.strerror}."
             ) from None
-        except OSError as error:
-            self._warn_unwritable(error)
+        except OSError:
+            pass  # the first attempt to write says so
 
     def path(self, values: Floats, chosen_on: Floats | None) -> Path:
         """Return the file for a fit to `values`, with models chosen on them or on other values."""
@@ -199,12 +199,9 @@ class Cache:
             with atomic_write(path) as file:
                 file.write(content)
         except (OSError, InputError) as error:
-            self._warn_unwritable(error)
-
-    def _warn_unwritable(self, error: Exception) -> None:
-        if not self._warned:
+            if not self._warned:
+                warn(f"The cache cannot be written, so a later run will fit these again. {error}")
             self._warned = True
-            warn(f"The cache cannot be written, so a later run will fit these again. {error}")
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Compare methods by the signed-rank test, from a table of scores."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -48,7 +48,8 @@ def compare(
     """
     units = as_names("per", per)
     rows = read_scores(table, score, level, horizon, units, [])
-    _check_methods(rows, {"a": [a], "b": [b]})
+    for argument, method in (("a", a), ("b", b)):
+        check_choice(argument, method, list(rows["method"].unique()))
     differences = _differences(rows, a, b, score, units)
     if not len(differences):
         raise InputError(f"There is no row for which both {a!r} and {b!r} have a {score}.")
@@ -77,8 +78,10 @@ def compare_all(
     """
     units, groups = as_names("per", per), as_names("by", by)
     rows = read_scores(table, score, level, horizon, units, groups)
-    chosen = list(rows["method"].unique()) if methods is None else as_names("methods", methods)
-    _check_methods(rows, {"methods": chosen, "against": [] if against is None else [against]})
+    known = list(rows["method"].unique())
+    chosen = known if methods is None else as_names("methods", methods, known)
+    if against is not None:
+        check_choice("against", against, known)
     pairs = combinations(chosen, 2) if against is None else ((a, against) for a in chosen)
     parts = list(rows.groupby(groups, sort=False)) if groups else [((), rows)]
     records = []
@@ -92,13 +95,6 @@ def compare_all(
     if not records:
         raise InputError(f"No two methods of {first_few(chosen)} have a {score} in the same row.")
     return pd.DataFrame(records)
-
-
-def _check_methods(rows: pd.DataFrame, named: dict[str, Collection[str]]) -> None:
-    known = list(rows["method"].unique())
-    for argument, methods in named.items():
-        for method in methods:
-            check_choice(argument, method, known)
 
 
 def _differences(rows: pd.DataFrame, a: str, b: str, score: str, per: list[str]) -> Floats:

@@ -8,14 +8,13 @@ from scipy.special import ndtr
 from bayesreco.core.arguments import read_coverages
 from bayesreco.core.arrays import Floats, batches
 from bayesreco.core.errors import InputError
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.distributions import Draws, Gaussian
 from bayesreco.evaluation.arguments import read_actual, read_alike, read_draws
 from bayesreco.evaluation.point_scores import Axis, average, divide
 from bayesreco.results import Forecast
 
 _QUANTILES = 500
-# A series that is held fixed has an interval of no width, which rounding must not push aside.
-_ROUNDING = 1e-12
 
 
 def crps(actual: Any, forecast: Any) -> Floats:
@@ -33,10 +32,7 @@ def crps(actual: Any, forecast: Any) -> Floats:
     if type(forecast._distribution) is Gaussian:
         return crps_gaussian(observed, point, forecast.sd)
     if type(forecast._distribution) is Draws:
-        draws = forecast._distribution.draws
-        return _of_draws(
-            observed, draws if forecast._source is None else draws[..., forecast._source]
-        )
+        return _of_draws(observed, forecast._widen(forecast._distribution.draws))
     probabilities = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
     total = np.zeros(observed.shape)
     for some in batches(_QUANTILES, observed.size):
@@ -76,7 +72,8 @@ def interval_score(actual: Any, lower: Any, upper: Any, *, level: float) -> Floa
 def coverage(actual: Any, lower: Any, upper: Any, *, axis: Axis = None) -> Floats:
     """Return the share of values inside their intervals, ends included."""
     observed, low, high = _read_interval(actual, lower, upper)
-    slack = _ROUNDING * np.abs(observed)
+    # A series that is held fixed has an interval of no width, which rounding must not push aside.
+    slack = ROUNDING * np.abs(observed)
     inside = (low - slack <= observed) & (observed <= high + slack)
     return average(np.where(np.isnan(observed), np.nan, inside), axis)
 

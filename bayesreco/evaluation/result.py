@@ -76,18 +76,14 @@ class Backtest:
         `by` holds any of `"level"`, `"horizon"`, `"origin"` and `"series"`. Interval and joint
         scores are not kept by series.
         """
-        keys = as_names("by", by)
-        for key in keys:
-            check_choice("by", key, ("level", *AXES))
+        keys = as_names("by", by, ("level", *AXES))
         if "level" not in keys:
             return self._table(keys, [ALL]).drop(columns="level")
         return self._table(keys, self.levels[: -1 if "series" in keys else None])
 
     def calibration(self, by: Names = "level") -> pd.DataFrame:
         """Return `nominal` and observed `coverage`, by any of level, horizon and origin."""
-        keys = ["method", *as_names("by", by)]
-        for key in keys[1:]:
-            check_choice("by", key, ("level", "horizon", "origin"))
+        keys = ["method", *as_names("by", by, ("level", "horizon", "origin"))]
         table = self.summary(keys[1:])
         shares = {interval_columns(share)[0]: share for share in self.intervals}
         long = table.melt([*keys, "n"], list(shares), "nominal", "coverage", ignore_index=False)
@@ -129,9 +125,7 @@ class Backtest:
         if not trials:
             raise InputError(f"origins selects none of the {len(self._trials)} origins.")
         if methods is not None:
-            labels = as_names("methods", methods)
-            for label in labels:
-                check_choice("methods", label, self.methods)
+            labels = as_names("methods", methods, self.methods)
             kept = {label: kept[label] for label in labels if label != BASE}
         return replace(self, _scorer=replace(self._scorer, methods=kept), _trials=trials)
 

@@ -18,6 +18,7 @@ from bayesreco.evaluation.point_scores import average
 from bayesreco.pipeline.base_forecasts import Prepared, fallbacks_of
 from bayesreco.results import Forecast
 
+_MET = 1e-10  # the share of a value by which rounding may miss it
 JOINT_SERIES = 1_000
 DENSITY_SERIES = 2_000
 JOINT_DRAWS = 250
@@ -140,5 +141,5 @@ def _independent_logpdf(mean: Floats, sd: Floats, bottom: np.ndarray, actual: Fl
     errors, sd = (actual - mean)[:, bottom], sd[:, bottom]
     with np.errstate(divide="ignore", invalid="ignore"):
         terms = -((errors / sd) ** 2 + np.log(2 * np.pi)) / 2 - np.log(sd)
-    missed = np.abs(errors) > 1e-10 * np.abs(actual[:, bottom])
+    missed = np.abs(errors) > _MET * np.abs(actual[:, bottom])
     return np.where(sd == 0, np.where(missed, -np.inf, 0), terms).sum(axis=1)

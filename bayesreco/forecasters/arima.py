@@ -10,20 +10,12 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.forecasters.arima_model import ARIMAForm, filter_and_forecast
-from bayesreco.forecasters.naive import degenerate, usable_season
-from bayesreco.forecasters.protocol import (
-    UNCONVERGED,
-    UNSUITED,
-    SeriesForecast,
-    noting,
-    read_series,
-    rescaled,
-)
+from bayesreco.forecasters.automatic import Automatic
+from bayesreco.forecasters.protocol import UNCONVERGED, UNSUITED, SeriesForecast, noting
 
 if TYPE_CHECKING:
     from bayesreco.forecasters.arima_search import Candidate
 
-_FEWEST_VALUES = 6  # with fewer, the naive forecast is the better one on M3
 _KPSS_5_PERCENT = 0.463
 _STRONG_SEASON = 0.64
 _LONGEST_LAG = 110  # two years of weeks. statsmodels' filter costs the cube of this for each value
@@ -31,7 +23,7 @@ _FLAT = 1e-9  # of the series' range
 
 
 @dataclass(frozen=True)
-class ARIMA:
+class ARIMA(Automatic):
     """Seasonal ARIMA, chosen as in Hyndman and Khandakar (2008).
 
     One seasonal difference is taken if the strength of the STL season is over 0.64, and then up to
@@ -40,25 +32,19 @@ class ARIMA:
     near the unit circle.
     """
 
-    def forecast(
-        self, y: Floats, *, horizon: int, season: int = 1, form: Any = None
-    ) -> SeriesForecast:
-        """Forecast one series, with the `form` of an earlier result if one is given."""
-        y = read_series(y, horizon, season)
-        if fit := degenerate(y, horizon, _FEWEST_VALUES):
-            return fit
+    _fewest = 6  # with fewer, the naive forecast is the better one on M3
+
+    def _fit(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         from bayesreco.forecasters.arima_search import estimate
 
-        season, note = usable_season(len(y), season)
+        note = None
         if season > _LONGEST_LAG:
             note = f"no seasonal AR or MA terms tried: the season is over {_LONGEST_LAG}"
-        unit = np.ptp(y)
-        y = y / unit
         reusable = isinstance(form, ARIMAForm) and form.period == season and _fits(form, len(y))
         best = estimate(form.difference(y), form) if reusable else _stepwise(y, season)
         fit = filter_and_forecast(y, best.form, best.coefficients(), best.constant, horizon)
         unsuited = None if reusable or form is None else UNSUITED
-        return noting(rescaled(fit, unit), note, unsuited, None if best.converged else UNCONVERGED)
+        return noting(fit, note, unsuited, None if best.converged else UNCONVERGED)
 
 
 def seasonal_strength(y: Floats, season: int) -> float:
@@ -86,7 +72,7 @@ def kpss(w: Floats) -> float:
 def _differences(y: Floats, season: int) -> ARIMAForm:
     """Return the model that only differences the series."""
     form = ARIMAForm(0, 0, 0, period=season)
-    if season > 1 and len(y) >= max(2 * season + 1, season + _FEWEST_VALUES):
+    if season > 1 and len(y) >= max(2 * season + 1, season + ARIMA._fewest):
         form = form._replace(D=int(seasonal_strength(y, season) > _STRONG_SEASON))
     while form.d < 2 and _fits(more := form._replace(d=form.d + 1), len(y)):
         w = form.difference(y)

@@ -94,7 +94,11 @@ def forecast_all(
     fits, failed, transient = zip(*(by_key[key] for key in keys), strict=True)
     result = collect(fits, labels, len(table))
     result = replace(result, _retry=frozenset(compress(labels, transient)))
-    _warn_of_failures(result, list(compress(labels, failed)))
+    if naive := list(compress(labels, failed)):
+        warn(
+            f"{len(naive):,} of {len(labels):,} series got a naive forecast: "
+            f"{first_few(naive)}. For the first, {result.fallbacks[naive[0]]}."
+        )
     if message := describe_runaways(result.mean, table, labels):
         warn(message)
     return result
@@ -181,14 +185,6 @@ def _is_about_the_data(error: BaseException) -> bool:
     )
 
 
-def _warn_of_failures(result: BaseForecasts, failed: list[Hashable]) -> None:
-    if failed:
-        warn(
-            f"{len(failed):,} of {len(result.names):,} series got a naive forecast: "
-            f"{first_few(failed)}. For the first, {result.fallbacks[failed[0]]}."
-        )
-
-
 def fit_again(
     fit: BaseForecasts,
     history: Floats,
@@ -203,23 +199,15 @@ def fit_again(
         return fit
     running |= {"horizon": len(fit.mean), "names": [fit.names[at] for at in columns]}
     again = forecast_all(history[:, columns], forecaster, season=season, reuse=reuse, **running)
-    # Each series' place among the old forecasts followed by the new ones.
-    source = np.arange(len(fit.names))
-    source[columns] = len(source) + np.arange(len(columns))
-    models, forms = fit.models + again.models, fit.forms + again.forms
-    reasons = {
-        name: (again if name in fit._retry else fit).fallbacks.get(name) for name in fit.names
-    }
-    return BaseForecasts(
-        mean=np.hstack([fit.mean, again.mean]).take(source, axis=1),
-        sd=np.hstack([fit.sd, again.sd]).take(source, axis=1),
-        residuals=np.hstack([fit.residuals, again.residuals]).take(source, axis=1),
-        models=tuple(models[at] for at in source),
-        fallbacks={name: reason for name, reason in reasons.items() if reason},
-        names=fit.names,
-        forms=tuple(forms[at] for at in source) if fit.forms else (),
-        _retry=again._retry,
-    )
+    fits = _by_name(fit) | _by_name(again)
+    merged = collect(list(fits.values()), fit.names, len(fit.residuals))
+    return replace(merged, forms=merged.forms if fit.forms else (), _retry=again._retry)
+
+
+def _by_name(fit: BaseForecasts) -> dict[Hashable, SeriesForecast]:
+    forms, reasons = fit.forms or [None] * len(fit.names), map(fit.fallbacks.get, fit.names)
+    parts = map(SeriesForecast, fit.mean.T, fit.sd.T, fit.residuals.T, fit.models, forms, reasons)
+    return dict(zip(fit.names, parts, strict=True))
 
 
 def describe_runaways(mean: Floats, history: Floats, names: Sequence[Hashable]) -> str | None:

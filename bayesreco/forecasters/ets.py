@@ -5,29 +5,19 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.limits import check_size
+from bayesreco.forecasters.automatic import Automatic
 from bayesreco.forecasters.ets_model import ETSForm, filter_and_forecast
-from bayesreco.forecasters.naive import degenerate, usable_season
-from bayesreco.forecasters.protocol import (
-    UNCONVERGED,
-    UNSUITED,
-    SeriesForecast,
-    noting,
-    read_series,
-    rescaled,
-)
+from bayesreco.forecasters.protocol import UNCONVERGED, UNSUITED, SeriesForecast, noting
 
-_FEWEST_VALUES = 5  # the AICc of simple smoothing is undefined below this
 _LONGEST_FREE_SEASON = 24
 _HARMONICS = (1, 2, 4, 8, 16, 32, 64)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ETS:
+class ETS(Automatic):
     """Exponential smoothing, with error, trend, damping and season chosen by AICc.
 
     The candidates are those of Hyndman and Khandakar (2008) with finite variance: an additive or
@@ -40,24 +30,16 @@ class ETS:
         additive: Try only additive errors and seasons.
     """
 
+    _fewest = 5  # the AICc of simple smoothing is undefined below this
     additive: bool = False
 
     def __post_init__(self) -> None:
         check_flags(additive=self.additive)
 
-    def forecast(
-        self, y: Floats, *, horizon: int, season: int = 1, form: Any = None
-    ) -> SeriesForecast:
-        """Forecast one series, with the `form` of an earlier result if one is given."""
-        y = read_series(y, horizon, season)
-        if fit := degenerate(y, horizon, _FEWEST_VALUES):
-            return fit
+    def _fit(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         from bayesreco.forecasters.ets_search import estimate
 
-        season, no_season = usable_season(len(y), season)
         check_size("The seasonal states", (len(y), season), "Use a shorter history or season.")
-        unit = np.ptp(y)
-        y = y / unit
         best, unsuited = None, None
         if form is not None:
             if isinstance(form, ETSForm) and form in self._forms(y, season, form.harmonics):
@@ -68,7 +50,7 @@ class ETS:
             best = min(estimate(y, f) for f in self._forms(y, season, _harmonics(y, season)))
         fit = filter_and_forecast(y, best.form, best.smoothing, best.initial, horizon)
         unconverged = None if best.converged else UNCONVERGED
-        return noting(rescaled(fit, unit), no_season, unsuited, unconverged)
+        return noting(fit, unsuited, unconverged)
 
     def _forms(self, y: Floats, season: int, harmonics: int) -> list[ETSForm]:
         kinds = "A" if self.additive or y.min() <= 0 else "AM"

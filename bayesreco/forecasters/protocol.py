@@ -168,8 +168,3 @@ def collect(fits: Sequence[SeriesForecast], names: Sequence[Hashable], rows: int
 def noting(fit: SeriesForecast, *reasons: str | None) -> SeriesForecast:
     """Add to the reasons why `fit` is not what was asked for. `None` adds nothing."""
     return replace(fit, fallback="; ".join(filter(None, (*reasons, fit.fallback))) or None)
-
-
-def rescaled(fit: SeriesForecast, unit: float) -> SeriesForecast:
-    """Turn the forecast of `y / unit` into that of `y`."""
-    return replace(fit, mean=fit.mean * unit, sd=fit.sd * unit, residuals=fit.residuals * unit)

@@ -11,18 +11,18 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.forecasters.arima_model import ARIMAForm
+from bayesreco.forecasters.automatic import Automatic
 from bayesreco.forecasters.ets_model import ETSForm
-from bayesreco.forecasters.naive import degenerate, usable_season
-from bayesreco.forecasters.protocol import UNSUITED, SeriesForecast, noting, read_series, rescaled
+from bayesreco.forecasters.protocol import UNSUITED, SeriesForecast, noting
 
-_FEWEST_VALUES = 7  # its ETS refuses fewer
 _WIDTH_80 = 2 * NormalDist().inv_cdf(0.9)
 
 
 @dataclass(frozen=True)
-class StatsForecast:
+class StatsForecast(Automatic):
     """statsforecast's `AutoETS` or `AutoARIMA`, for `name` "ets", "ets_additive" or "arima"."""
 
+    _fewest = 7  # its ETS refuses fewer
     name: str
 
     def __post_init__(self) -> None:
@@ -31,19 +31,10 @@ class StatsForecast:
                 "engine='statsforecast' needs that package: install the extra [statsforecast]."
             )
 
-    def forecast(
-        self, y: Floats, *, horizon: int, season: int = 1, form: Any = None
-    ) -> SeriesForecast:
-        """Forecast one series, with the `form` of an earlier result if one is given."""
-        y = read_series(y, horizon, season)
-        if fit := degenerate(y, horizon, _FEWEST_VALUES):
-            return fit
-        season, no_season = usable_season(len(y), season)
+    def _fit(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         unsuited = None
         if form is not None and not self._suits(form, y, season):
             form, unsuited = None, UNSUITED
-        unit = np.ptp(y)
-        y = y / unit
         model = _arima(season, form) if self.name == "arima" else self._ets(y, season, form)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about candidates that it goes on to discard
@@ -54,7 +45,7 @@ class StatsForecast:
             residuals[: form.lost] = np.nan
         sd = np.abs(np.asarray(ahead["hi-80"] - ahead["lo-80"])) / _WIDTH_80
         fit = SeriesForecast(np.asarray(ahead["mean"]), sd, residuals, str(form), form)
-        return noting(rescaled(fit, unit), no_season, unsuited)
+        return noting(fit, unsuited)
 
     def _additive(self, y: Floats) -> bool:
         return self.name == "ets_additive" or y.min() <= 0

@@ -160,10 +160,7 @@ def _methods(backtest: Any, methods: Any) -> list[str]:
         raise InputError(
             f"backtest must be the result of backtest(); got a {type(backtest).__name__}."
         )
-    wanted = list(backtest.methods) if methods is None else as_names("methods", methods)
-    for method in wanted:
-        check_choice("methods", method, backtest.methods)
-    return wanted
+    return as_names("methods", backtest.methods if methods is None else methods, backtest.methods)
 
 
 def _table(backtest: BacktestLike, make: Any, by: str | None, level: Any, keys: list[str]) -> Any:

@@ -45,8 +45,7 @@ class Diagram:
 def series_diagram(h: Hierarchy, most: int) -> Diagram:
     """Show as many children of each parent as fit on about `most` rows."""
     depths, roots = h.local.depths(), np.flatnonzero(h.local.n_parents == 0)
-    row_of = np.full(h.n_series, -1)
-    row_of[h.local.upper] = np.arange(h.n_upper)
+    row_of = h.local.row_of()
     for width in range(most, 0, -1):
         walk = _Walk(h, depths, row_of, width, most if width > 1 else np.inf)
         walk.place_all(roots, np.ones(len(roots)), None)

@@ -74,6 +74,5 @@ def _series(view: ForecastView, series: Any, level: Any, most: int) -> tuple[lis
     members = view.levels[level]
     chosen = view.largest(members, most).tolist()
     part = "all" if len(chosen) == len(members) else f"the {len(chosen)} largest of"
-    return chosen, f"{shorten(level, 40)}: {part} {len(members):,} series" if len(
-        members
-    ) > 1 else ""
+    caption = f"{shorten(level, 40)}: {part} {len(members):,} series"
+    return chosen, caption if len(members) > 1 else ""

@@ -92,7 +92,7 @@ def _draw_diagram(diagram: Diagram, ax: Any, *, row_height: float) -> Axes:
             continue
         corner, wash = (lefts[box.column], box.row - 0.4), _tint(ax, 0.13)
         ax.add_patch(Rectangle(corner, widths[box.column], 0.8, facecolor=wash, lw=0, zorder=2))
-        write(box.label, box.column, box.row - 0.15 * bool(box.note))
+        write(box.label, box.column, box.row - 0.15 if box.note else box.row)
         if box.note:
             write(box.note, box.column, box.row + 0.17, color=style.BLUE)
     for column, heading in enumerate(diagram.headings):

@@ -13,7 +13,8 @@ from matplotlib.transforms import ScaledTranslation
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
-from bayesreco.plots.text import LITERAL, shorten, shorten_all
+from bayesreco.core.tolerances import ROUNDING
+from bayesreco.plots.text import LITERAL, MOST_WHOLE, shorten, shorten_all
 
 # From Okabe and Ito's palette, which holds up under every common colour blindness.
 BLUE, ORANGE = "#0072B2", "#D55E00"
@@ -24,7 +25,6 @@ MAX_ROWS = 200
 GREY = "#757575"
 BOX_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 SMALL, NORMAL, LARGE = 8.5, 9.5, 11
-_ROUNDING = 1e-12  # a tick under this share of the largest is a zero with rounding error
 
 
 class Inset(Figure):
@@ -164,9 +164,9 @@ class Compact(Formatter):
 
     def format_ticks(self, values: Any) -> list[str]:
         largest = float(np.abs(self.axis.get_view_interval()).max())  # type: ignore[union-attr]
-        ticks = [0.0 if abs(value) <= _ROUNDING * largest else value for value in values]
+        ticks = [0.0 if abs(value) <= ROUNDING * largest else value for value in values]
         plain = [f"{tick:,.12g}" for tick in ticks]
-        if not 1e4 <= largest < 1e15:
+        if not 10_000 <= largest < MOST_WHOLE:
             return plain
         power = int(math.log10(largest)) // 3
         short = [f"{tick / 1000**power:.12g}{' kMBT'[power]}" if tick else "0" for tick in ticks]

@@ -9,6 +9,7 @@ from typing import Any
 
 # Without these, matplotlib reads "$5 to $10" as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+MOST_WHOLE = 1e15  # past this, a float no longer holds every digit
 _TENTH_OF_A_PERCENT = 0.001  # a smaller share needs a second decimal to show
 # Line breaks, and the characters that no font draws and XML forbids.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
@@ -43,7 +44,7 @@ def number(value: float) -> str:
     if math.isnan(value):
         return "–"
     whole = abs(value) >= 999.95 or float(value).is_integer()
-    return format(value + 0.0, ",.0f" if whole and abs(value) < 1e15 else "#.4g")
+    return format(value + 0.0, ",.0f" if whole and abs(value) < MOST_WHOLE else "#.4g")
 
 
 def percent(share: float) -> str:

@@ -42,8 +42,7 @@ def to_arviz(forecast: "Forecast", draws: int | None, *, seed: Seed = None) -> A
     count = None if draws is None else check_count("draws", draws, MAX_DRAWS)
     if isinstance(distribution, Chains):
         kept = _thinned(distribution, count)
-        values = distribution.chains[:, kept]
-        values = values.copy() if forecast._source is None else values[..., forecast._source]
+        values = forecast._widen(distribution.chains[:, kept]).copy()
         if distribution.statistics:
             groups["sample_stats"] = _statistics(distribution, kept)
     else:
@@ -73,8 +72,7 @@ def to_arviz(forecast: "Forecast", draws: int | None, *, seed: Seed = None) -> A
 def _independent(forecast: "Forecast", count: int | None, rng: np.random.Generator) -> Floats:
     distribution = forecast._distribution
     if count is None and isinstance(distribution, Draws):  # the draws behind its own summaries
-        source = forecast._source
-        values = distribution.draws.copy() if source is None else distribution.draws[..., source]
+        values = forecast._widen(distribution.draws).copy()
     else:
         values = forecast.sample(count or _DEFAULT_DRAWS, seed=rng)
     chains = 1 if len(values) % _CHAINS or len(values) < 4 * _CHAINS else _CHAINS

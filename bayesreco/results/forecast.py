@@ -17,7 +17,7 @@ from bayesreco.core.arrays import (
     make_rng,
     read_only,
 )
-from bayesreco.core.errors import InputError
+from bayesreco.core.errors import InputError, count
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.distributions.distribution import Distribution, merge_diagnostics
 from bayesreco.results.diagnostics import Diagnostics
@@ -93,11 +93,10 @@ class Forecast:
 
         With no `seed`, successive calls continue one stream from the seed of `reconcile`, if any.
         """
-        count = check_count("draws", draws, MAX_DRAWS)
-        check_size("The draws", (count, *self.base.shape), "Draw in batches, with different seeds.")
-        return self._widen(
-            self._distribution.sample(count, make_rng(self._rng if seed is None else seed))
-        )
+        draws = check_count("draws", draws, MAX_DRAWS)
+        check_size("The draws", (draws, *self.base.shape), "Draw in batches, with different seeds.")
+        rng = make_rng(self._rng if seed is None else seed)
+        return self._widen(self._distribution.sample(draws, rng))
 
     def cov(self, step: int = 0) -> Floats:
         """Return the dense covariance of all series at one horizon, counted from 0."""
@@ -164,12 +163,9 @@ class Forecast:
         return fan(self, series, **options)
 
     def __repr__(self) -> str:
-        horizons, kind = len(self.base), "" if self.has_spread else ", point only"
-        return (
-            f"<Forecast by {self._diagnostics['method']}: {self.hierarchy.n_series:,} series, "
-            f"{horizons} {'cycle' if self.hierarchy.orders else 'horizon'}{'s' * (horizons > 1)}"
-            f"{kind}>"
-        )
+        rows = count(len(self.base), "cycle" if self.hierarchy.orders else "horizon")
+        method, kind = self._diagnostics["method"], "" if self.has_spread else ", point only"
+        return f"<Forecast by {method}: {self.hierarchy.n_series:,} series, {rows}{kind}>"
 
     def _widen(self, values: Floats) -> Floats:
         return values if self._source is None else values[..., self._source]

@@ -128,7 +128,8 @@ class _Rows:
         times = self._times()
         levels = [*keys.items(), *sorted(times.items(), key=lambda item: item[0] == "time")]
         levels[-1] = (getattr(self.labels.time, "name", None) or "time", levels[-1][1])
-        levels[:0] = [("model", [self.labels.model] * len(times["time"]))] * self.named
+        if self.named:
+            levels.insert(0, ("model", [self.labels.model] * len(times["time"])))
         index = pd.MultiIndex.from_arrays([v for _, v in levels], names=[n for n, _ in levels])
         return pd.DataFrame(self._columns(self._summaries()), index)
 

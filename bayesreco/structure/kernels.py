@@ -15,6 +15,8 @@ from bayesreco.core.compiled import compiled, reordering
 Rows = tuple[Ints, Ints, Ints, Floats, Bools, Ints]  # upper, start, child, weight, runs, edges
 Leaves = tuple[Ints, Ints, Ints, Floats, Bools]  # first, last, child, weight, runs
 
+_SAME_WEIGHT = 2e-15  # what a quotient and a product can lose
+
 
 @compiled
 def find_children(
@@ -49,7 +51,8 @@ def find_children(
             fits = ratio != 0
             k = first
             while fits and k < last:
-                fits = abs(uncovered[leaf[k]] - ratio * weight[k]) <= 2e-15 * abs(ratio * weight[k])
+                wanted = ratio * weight[k]
+                fits = abs(uncovered[leaf[k]] - wanted) <= _SAME_WEIGHT * abs(wanted)
                 k += 1
             if fits:
                 for k in range(first, last):

@@ -51,10 +51,10 @@ class LocalConstraints:
         runs = np.diff(self.start) >= 8
         kernels.keep_runs(self.start, self.child, self.weight, runs)
         room = np.empty(len(runs) + 3, dtype=np.int64)
-        edges = kernels.find_bands(self.start, self.child, self.weight, self._row_of(), room)
+        edges = kernels.find_bands(self.start, self.child, self.weight, self.row_of(), room)
         return self.upper, self.start, self.child, self.weight, runs, edges
 
-    def _row_of(self) -> Ints:
+    def row_of(self) -> Ints:
         """Return each upper series' row, and -1 for a bottom series."""
         rows = np.full(self.n_series, -1)
         rows[self.upper] = np.arange(len(self.upper))
@@ -109,7 +109,7 @@ class LocalConstraints:
         counts = self.leaves_from - self.start[:-1]
         owner = np.repeat(np.arange(len(counts)), counts)
         links = np.arange(len(owner)) + np.repeat(self.leaves_from - np.cumsum(counts), counts)
-        rows = self._row_of()[self.child[links]]
+        rows = self.row_of()[self.child[links]]
         parent, share = np.full(len(counts), -1), np.zeros(len(counts))
         parent[rows], share[rows] = owner, self.weight[links]
         return parent, share

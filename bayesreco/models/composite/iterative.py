@@ -15,8 +15,12 @@ from bayesreco.core.arguments import check_positive
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import ConvergenceError, InputError, check_choice
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.models.composite.cross_temporal import DIRECTIONS, Heuristic, fit_steps
-from bayesreco.models.composite.one_dimension import NonNegativeStep
+from bayesreco.models.composite.cross_temporal import (
+    DIRECTIONS,
+    Heuristic,
+    NonNegativeStep,
+    fit_steps,
+)
 from bayesreco.models.composite.reconciler import CompositeMap, CompositeReconciler
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request, Training
@@ -26,6 +30,7 @@ NORMS: Mapping[str, Callable[[Floats], float]] = {
     "one": lambda values: float(np.abs(values).sum()),
 }
 _PROBE_TOLERANCE = 1e-3  # more digits than the probes have would be wasted
+_TOLERANCE = 1e-10  # well above what rounding leaves of the gaps
 _DIVERGED = 1e100
 
 
@@ -42,8 +47,9 @@ class Iterative(Heuristic):
         norm: `"inf"` measures by the largest absolute value, and `"one"` by their sum.
     """
 
+    name = "iterative"
     start: str = "temporal"
-    tolerance: float = 1e-10
+    tolerance: float = _TOLERANCE
     max_iter: int = 1000
     norm: str = "inf"
 
@@ -53,10 +59,6 @@ class Iterative(Heuristic):
         check_choice("norm", self.norm, NORMS)
         check_count("The limit on iterations", self.max_iter, MAX_HORIZON)
         check_positive("The tolerance", self.tolerance)
-
-    @property
-    def name(self) -> str:
-        return "iterative"
 
     def prepare(self, training: Training) -> Reconciler:
         errors, every = BaseErrors.estimate(training), np.arange(training.hierarchy.n_series)

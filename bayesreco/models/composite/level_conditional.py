@@ -16,7 +16,8 @@ from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.tolerances import ROUNDING
-from bayesreco.covariance import Block, Covariance, Diagonal
+from bayesreco.covariance import Covariance, Diagonal
+from bayesreco.covariance.block import embedded
 from bayesreco.distributions import Distribution
 from bayesreco.models.composite.reconciler import CompositeMap, CompositeReconciler
 from bayesreco.models.constraints.fixed import known_series
@@ -49,6 +50,7 @@ class LCC(Model):
     array([[12.,  4.,  8.]])
     """
 
+    name = "lcc"
     pools_evidence: ClassVar[bool] = False
     constraints: str = "exogenous"
     _: KW_ONLY
@@ -58,10 +60,6 @@ class LCC(Model):
     def __post_init__(self) -> None:
         check_choice("constraints", self.constraints, ("exogenous", "endogenous"))
         copy_options(self, "weights", "levels")
-
-    @property
-    def name(self) -> str:
-        return "lcc"
 
     def uses(self, hierarchy: Structure, has_history: bool) -> Ints:
         return np.unique(np.concatenate([hierarchy.bottom, *_levels(self, hierarchy).values()]))
@@ -76,9 +74,7 @@ class LCC(Model):
 class CCC(LCC):
     """Combined conditional coherent forecasts: `LCC`, with bottom-up as one more level."""
 
-    @property
-    def name(self) -> str:
-        return "ccc"
+    name = "ccc"
 
 
 def _levels(model: LCC, hierarchy: Structure) -> dict[str, Ints]:
@@ -104,8 +100,7 @@ def _own_weights(model: LCC, hierarchy: Structure) -> Covariance | None:
     if own.size == hierarchy.n_series:
         return own
     if own.size == hierarchy.n_bottom and exogenous:
-        upper = Diagonal.unchecked(np.zeros(hierarchy.n_upper))
-        return Block([upper, own], positions=[hierarchy.upper, hierarchy.bottom])
+        return embedded(own, hierarchy.bottom, hierarchy.n_series, 0.0)
     raise InputError(
         f"weights must cover all {hierarchy.n_series:,} series or, with exogenous constraints, "
         f"the {hierarchy.n_bottom:,} bottom series; got {own.size:,}."
@@ -124,9 +119,8 @@ class Level:
         if exogenous:  # a branch that ends at this level is kept too
             ends = np.flatnonzero(np.isin(hierarchy.bottom, members))
             bottom = weights.subset(hierarchy.bottom)
-            upper = Diagonal.unchecked(np.zeros(part.n_upper))
-            blocks = [upper, bottom.given(ends) if len(ends) else bottom]
-            covariance = Block(blocks, positions=[part.upper, part.bottom])
+            bottom = bottom.given(ends) if len(ends) else bottom
+            covariance = embedded(bottom, part.bottom, part.n_series, 0.0)
         self.update = build_update(
             part, covariance, solver=solver, missing=_copies(part, covariance)
         )

@@ -9,10 +9,10 @@ import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Floats, Ints
-from bayesreco.core.errors import first_few, warn
+from bayesreco.core.errors import first_few
 from bayesreco.core.tolerances import SOLVED
 from bayesreco.distributions import Distribution
-from bayesreco.distributions.distribution import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics, warned
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.reconciler import Request
@@ -70,10 +70,8 @@ class CompositeReconciler(LinearReconciler):
         moved = (np.abs(point - base)[:, still] > SOLVED * np.abs(point).max()).any(axis=0)
         diagnostics: dict[str, Any] = {"held_fixed": tuple(self.hierarchy.named(still[~moved]))}
         if moved.any():
-            message = (
+            diagnostics |= warned(
                 f"{first_few(self.hierarchy.named(still[moved]))} had zero residuals, but "
                 f"{self.name} did not keep the forecast. List a series in fixed= to keep it."
             )
-            warn(message)
-            diagnostics["fallbacks"] = (message,)
         return diagnostics

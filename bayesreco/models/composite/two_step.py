@@ -11,8 +11,12 @@ import numpy as np
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Floats, batches
 from bayesreco.core.errors import InputError, check_choice
-from bayesreco.models.composite.cross_temporal import DIRECTIONS, Heuristic, fit_steps
-from bayesreco.models.composite.one_dimension import NonNegativeStep
+from bayesreco.models.composite.cross_temporal import (
+    DIRECTIONS,
+    Heuristic,
+    NonNegativeStep,
+    fit_steps,
+)
 from bayesreco.models.composite.reconciler import CompositeMap, CompositeReconciler
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Training

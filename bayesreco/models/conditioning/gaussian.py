@@ -5,7 +5,8 @@ import numpy as np
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.tolerances import SOLVED
-from bayesreco.covariance import Block, Covariance, Diagonal
+from bayesreco.covariance import Covariance, Diagonal
+from bayesreco.covariance.block import embedded
 from bayesreco.distributions import Gaussian
 from bayesreco.models.conditioning.evidence import known_values
 from bayesreco.models.marginals import MarginalGrid, Normal
@@ -31,8 +32,7 @@ def closed_form(
     """Return the posterior, with the bottom series independent a priori."""
     correlation: Covariance = Diagonal.unchecked(np.ones(hierarchy.n_series))
     if upper_correlation is not None:
-        blocks = [upper_correlation, Diagonal.unchecked(np.ones(hierarchy.n_bottom))]
-        correlation = Block(blocks, positions=[hierarchy.upper, hierarchy.bottom])
+        correlation = embedded(upper_correlation, hierarchy.upper, hierarchy.n_series, 1.0)
     sd = np.array([[0.0 if each is None else each.sd for each in row] for row in grid.rows])
     errors = [correlation.scaled(row) for row in sd]
     if request.constraints is not None:

@@ -59,6 +59,7 @@ class Conditioning(Model):
     array([[6.453, 2.581, 3.872]])
     """
 
+    name = "conditioning"
     algorithm: str = "auto"
     upper_covariance: Any = field(default=None, kw_only=True, repr=False)
 
@@ -71,10 +72,6 @@ class Conditioning(Model):
     def _own(self) -> OwnCovariance | None:
         given = self.upper_covariance
         return None if given is None else OwnCovariance.of_option("upper_covariance", given)
-
-    @property
-    def name(self) -> str:
-        return "conditioning"
 
     def read_marginals(self, base: Any, hierarchy: Structure) -> MarginalGrid | None:
         return read_marginals(base, hierarchy)

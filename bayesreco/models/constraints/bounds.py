@@ -10,11 +10,10 @@ from bayesreco.constrained.constraints import HEURISTICS
 from bayesreco.constrained.enforce import Enforcer
 from bayesreco.constrained.problem import TOLERANCE
 from bayesreco.core.arrays import Floats, Seed, make_rng
-from bayesreco.core.errors import warn
 from bayesreco.core.limits import check_size
 from bayesreco.core.threads import in_parts
 from bayesreco.distributions import Distribution, Draws, Gaussian
-from bayesreco.distributions.distribution import merge_diagnostics
+from bayesreco.distributions.distribution import merge_diagnostics, warned
 from bayesreco.models.reconciler import Request
 from bayesreco.update import LinearMap
 from bayesreco.update.known import metric_of
@@ -96,12 +95,10 @@ def _summarise(records: list[dict[str, Any]], point: Floats) -> dict[str, Any]:
     if diagnostics["heuristic"]:
         diagnostics["notes"] = (f"{solvers[0]} is a heuristic: the result is not the optimum.",)
         if diagnostics["bound_violation"] > TOLERANCE * np.abs(point).max():
-            message = (
+            diagnostics |= warned(
                 f"The heuristic {solvers[0]} stopped with negative values left, down to "
                 f"{point.min():.3g}. Use nonnegative=True for an exact answer."
             )
-            warn(message)
-            diagnostics["fallbacks"] = (message,)
         return diagnostics
     return diagnostics | {
         "kkt_residual": max(record["kkt_residual"] for record in records),

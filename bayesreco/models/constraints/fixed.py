@@ -7,8 +7,9 @@ import numpy as np
 
 from bayesreco.constrained.conflicts import conflict
 from bayesreco.core.arrays import Floats, Ints
-from bayesreco.core.errors import first_few, warn
+from bayesreco.core.errors import first_few
 from bayesreco.core.tolerances import SOLVED
+from bayesreco.distributions.distribution import warned
 from bayesreco.update import LinearMap, Update
 from bayesreco.update.known import metric_of
 from bayesreco.update.linear_map import at_step, by_horizon
@@ -40,11 +41,9 @@ def known_series(maps: Sequence[LinearMap], base: Floats, point: Floats) -> dict
         return {}
     diagnostics: dict[str, Any] = {"held_fixed": tuple(hierarchy.named(known & ~moved))}
     if moved.any():
-        message = (
+        diagnostics |= warned(
             f"Series with zero variance do not add up. The finer ones keep their forecasts, and "
             f"{first_few(hierarchy.named(moved))} was rebuilt from them. Give a positive variance "
             "to the series that should move."
         )
-        warn(message)
-        diagnostics["fallbacks"] = (message,)
     return diagnostics

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.covariance import Block, Covariance, Diagonal
+from bayesreco.covariance import Covariance, Diagonal
+from bayesreco.covariance.block import embedded
 from bayesreco.covariance.diagonal import Squared
 from bayesreco.covariance.residuals import MIN_INTENSITY, Residuals
 from bayesreco.models.error_model.cycle_errors import PastCycles
@@ -96,13 +97,12 @@ class BaseErrors:
     def from_covariance(cls, covariance: Covariance, diagnostics: dict[str, Any]) -> "BaseErrors":
         """Take any estimate of the one-step covariance."""
         variances = covariance.diagonal()
-        varying, still = np.flatnonzero(variances > 0), np.flatnonzero(variances == 0)
+        varying, size = np.flatnonzero(variances > 0), len(variances)
         if not len(varying):
-            correlation: Covariance = Diagonal.unchecked(np.ones(len(still)))
-        elif len(still):
+            correlation: Covariance = Diagonal.unchecked(np.ones(size))
+        elif len(varying) < size:
             part = covariance.subset(varying).scaled(variances[varying] ** -0.5)
-            unit = Diagonal.unchecked(np.ones(len(still)))
-            correlation = Block([part, unit], positions=[varying, still])
+            correlation = embedded(part, varying, size, 1.0)
         else:
             correlation = covariance.scaled(variances**-0.5)
         return cls(correlation, variances, None, diagnostics, supplied=covariance)

@@ -58,6 +58,7 @@ class Blend(Model):
     array([[10.5 ,  4.25,  6.25]])
     """
 
+    name = "blend"
     scale: Any = 1.0
     df: float = DF
 
@@ -84,10 +85,6 @@ class Blend(Model):
     def _names(self) -> list[Any] | None:
         labels = self._scale.axes[0].labels if self._scale.axes else None
         return None if labels is None or Axis(labels).is_count else list(labels)
-
-    @property
-    def name(self) -> str:
-        return "blend"
 
     def uses(self, hierarchy: Structure, has_history: bool) -> None:
         if self._names is not None:

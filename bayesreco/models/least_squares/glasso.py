@@ -35,6 +35,7 @@ class BayesGlasso(BayesRule):
         seed: For the subsamples of `"stars"`.
     """
 
+    name = "bayes_glasso"
     penalty: float | str | Mapping[str, float] = "ebic"
     scale: str = field(default="variance", kw_only=True)
     spread: str = field(default="auto", kw_only=True)
@@ -63,10 +64,6 @@ class BayesGlasso(BayesRule):
                 "With scale='correlation' the posterior is not in the units of the series. "
                 "Use spread='propagated', or scale='variance'."
             )
-
-    @property
-    def name(self) -> str:
-        return "bayes_glasso"
 
     @property
     def _has_units(self) -> bool:

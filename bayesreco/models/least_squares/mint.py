@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
-from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.errors import check_choice
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Covariance
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.model import LeastSquares
+from bayesreco.models.least_squares.model import LeastSquares, sized
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Training
@@ -66,33 +66,16 @@ class MinT(LeastSquares):
 
     def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
         same = np.ones(len(first), dtype=bool)
-        for own in self._sized(hierarchy):
-            same &= np.isclose(own.diagonal()[first], own.diagonal()[second], rtol=ROUNDING, atol=0)
+        for own in self._own:
+            variances = sized("The covariance", own, hierarchy).diagonal()
+            same &= np.isclose(variances[first], variances[second], rtol=ROUNDING, atol=0)
         return same
 
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
     ) -> Sequence[Covariance]:
-        if not self._own:
-            return [self.needs("residuals", errors)]
-        if training.kept is None:
-            return self._sized(training.hierarchy)
-        return [
-            own.ordered(training.hierarchy, merged=True)
-            if own.names
-            else own.covariance.subset(training.kept)
-            for own in self._own
-        ]
-
-    def _sized(self, hierarchy: Structure) -> list[Covariance]:
-        covariances, size = [own.ordered(hierarchy) for own in self._own], hierarchy.n_series
-        for own in covariances:
-            if own.size != size:
-                raise InputError(
-                    f"The covariance has {own.size:,} series and the hierarchy {size:,}. "
-                    "Give it a row and a column for each of hierarchy.names."
-                )
-        return covariances
+        own = [sized("The covariance", w, training.hierarchy, training.kept) for w in self._own]
+        return own or [self.needs("residuals", errors)]
 
     def __repr__(self) -> str:
         return f"MinT({([own.covariance for own in self._own] or self.covariance)!r})"

@@ -10,13 +10,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
-from bayesreco.core.arrays import Bools, Floats
+from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError
 from bayesreco.covariance import Covariance
 from bayesreco.models.error_model.base_errors import NARROW_OVER_TIME, BaseErrors
+from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Reconciler, Request, Training
+from bayesreco.structure import Structure
 from bayesreco.update import LinearMap, Update, build_updates
 
 
@@ -122,3 +124,18 @@ class LeastSquaresReconciler(LinearReconciler):
                 notes = (*notes, NARROW_OVER_TIME)
             errors, diagnostics = weights, {"spread": "posterior", "notes": notes}
         return errors, {"covariance": weights[0].kind, **diagnostics}
+
+
+def sized(
+    argument: str, own: OwnCovariance, hierarchy: Structure, kept: Ints | None = None
+) -> Covariance:
+    """Return a user's covariance of all series, or of those `kept` once repeats are merged."""
+    if kept is not None and not own.names:
+        return own.covariance.subset(kept)
+    covariance = own.ordered(hierarchy, merged=kept is not None)
+    if covariance.size != hierarchy.n_series:
+        raise InputError(
+            f"{argument} has {covariance.size:,} series and the hierarchy {hierarchy.n_series:,}. "
+            "Make it cover each of hierarchy.names."
+        )
+    return covariance

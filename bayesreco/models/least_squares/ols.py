@@ -16,11 +16,8 @@ from bayesreco.models.reconciler import Training
 class OLS(LeastSquares):
     """The orthogonal projection: `W = I`."""
 
+    name = "ols"
     weighs_by = ()
-
-    @property
-    def name(self) -> str:
-        return "ols"
 
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None

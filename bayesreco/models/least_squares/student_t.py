@@ -24,7 +24,7 @@ from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.student_t import StudentT
 from bayesreco.models.constraints.bounds import within_bounds
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
+from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler, sized
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.options import copy_options
@@ -57,6 +57,7 @@ class BayesT(LeastSquares):
             weakest whole number that makes `prior_scale` the prior's mean.
     """
 
+    name = "bayes_t"
     prior_scale: Any = field(default=None, kw_only=True)
     prior_df: float | None = field(default=None, kw_only=True)
 
@@ -79,10 +80,6 @@ class BayesT(LeastSquares):
         scale = self.prior_scale
         return None if scale is None else OwnCovariance.of_option("prior_scale", scale)
 
-    @property
-    def name(self) -> str:
-        return "bayes_t"
-
     def prepare(self, training: Training) -> Reconciler:
         if self._prior is None and training.hierarchy.orders:
             return _OverCycles(self, training, BaseErrors.estimate(training))
@@ -91,7 +88,7 @@ class BayesT(LeastSquares):
     def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
         if self._prior is None:
             return super().same_errors(hierarchy, first, second)
-        scales = _sized(self._prior, hierarchy).diagonal()
+        scales = sized("prior_scale", self._prior, hierarchy).diagonal()
         return np.isclose(scales[first], scales[second], rtol=ROUNDING, atol=0)
 
     def estimate(self, training: Training) -> BaseErrors:
@@ -103,15 +100,11 @@ class BayesT(LeastSquares):
                     "bayes_t needs residuals or a prior. Pass residuals=, or use "
                     "br.BayesT(prior_scale=..., prior_df=...)."
                 )
-            diagnostics = {**diagnostics, "base_df": times}
-            return replace(seen, diagnostics=diagnostics, cycles=None)
+            return replace(seen, diagnostics={**diagnostics, "base_df": times}, cycles=None)
         # ν - n is the same for any subset of the series, so merging repeats leaves it alone.
         excess = 2.0 if self.prior_df is None else float(self.prior_df) - own.covariance.size
-        df, kept = times + (excess + 1), training.kept
-        if kept is None or own.names:
-            prior = _sized(own, training.hierarchy, merged=training.kept is not None)
-        else:
-            prior = own.covariance.subset(kept)
+        df = times + (excess + 1)
+        prior = sized("prior_scale", own, training.hierarchy, training.kept)
         scale = prior.scaled(np.full(prior.size, df**-0.5))
         if seen.one_step is not None:
             scale = _add(scale, seen.one_step.scaled(np.full(prior.size, (times / df) ** 0.5)))
@@ -195,16 +188,6 @@ def _times(errors: BaseErrors) -> tuple[float, dict[str, Any]]:
     return times, merge_diagnostics(
         errors.diagnostics, {"notes": (note,)} if np.ptp(counts) else {}
     )
-
-
-def _sized(own: OwnCovariance, hierarchy: Structure, *, merged: bool = False) -> Covariance:
-    prior = own.ordered(hierarchy, merged=merged)
-    if prior.size != hierarchy.n_series:
-        raise InputError(
-            f"prior_scale has {prior.size:,} series and the hierarchy {hierarchy.n_series:,}. "
-            "Give it an entry for each of hierarchy.names."
-        )
-    return prior
 
 
 def _add(prior: Covariance, data: Covariance) -> Covariance:

@@ -18,6 +18,7 @@ from bayesreco.models.mcmc.families import add_densities
 from bayesreco.models.mcmc.target import Target
 
 _LARGEST_COUNT = 2.0**52
+_HUGE = 1e300  # stands for an infinite limit, which would make NaN of the gradient
 _FAR = 1e8  # standard deviations; measuring from a limit further off would lose too many digits
 _BEND = 0.5  # standard deviations from a limit, over which a series bends away from it
 
@@ -77,7 +78,7 @@ def _continuous(target: Target, near: Approximation) -> Any:
     bent = np.minimum(mean - lower, upper - mean) < _FAR * sd
     anchor = np.where(bent, np.where(from_below, lower, upper), mean)
     scale = np.where(from_below, _BEND, -_BEND) * sd
-    width, distance = np.minimum((upper - lower) / np.abs(scale), 1e300), (mean - anchor) / scale
+    width, distance = np.minimum((upper - lower) / np.abs(scale), _HUGE), (mean - anchor) / scale
     centre, slope = np.zeros(len(at)), np.ones(len(at))
     out, left = distance[bent], (width - distance)[bent]
     centre[bent] = out + np.log(-np.expm1(-out)) - np.log(-np.expm1(-left))
@@ -110,8 +111,8 @@ def _walls(target: Target, near: Approximation, y: Any) -> None:
     give = sd * 0.2 / max(np.exp(-(np.minimum(distances, 40) ** 2) / 2).sum(), 0.6)
     values = y[pm.Data("wall_series", at)]
     past = pt.maximum(
-        pm.Data("wall_lower", np.maximum(lower[at], -1e300)) - values,
-        values - pm.Data("wall_upper", np.minimum(upper[at], 1e300)),
+        pm.Data("wall_lower", np.maximum(lower[at], -_HUGE)) - values,
+        values - pm.Data("wall_upper", np.minimum(upper[at], _HUGE)),
     )
     depth = pt.sum((pt.maximum(past, 0) / pm.Data("wall_give", give)) ** 2)
     pm.Potential("walls", pt.switch(depth > 0, pm.Data("penalty", -np.inf), 0.0) - depth / 2)

@@ -12,8 +12,8 @@ import pymc as pm
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.models.mcmc.approximation import Approximation, approximate
-from bayesreco.models.mcmc.coordinates import best_coordinates
+from bayesreco.models.mcmc.approximation import Approximation, approximate, best_coordinates
+from bayesreco.models.mcmc.families import IMPOSSIBLE
 from bayesreco.models.mcmc.graph import build_model
 from bayesreco.models.mcmc.moves import Walk
 from bayesreco.models.mcmc.step_methods import CountStep, Evaluate, Point, WalledNUTS
@@ -136,7 +136,7 @@ class Horizon:
         for name, move in moves.items():
             for share in 0.5 ** np.arange(10):
                 trial = {**point, name: first[name] + (share * move).astype(first[name].dtype)}
-                if evaluate(trial)[0] > -1e29:
+                if evaluate(trial)[0] > IMPOSSIBLE / 10:
                     point = trial
                     break
         if self._walk is not None:

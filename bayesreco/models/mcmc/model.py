@@ -11,7 +11,8 @@ from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Ints, make_rng
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.core.limits import MAX_DRAWS, check_count
-from bayesreco.covariance import Block, Covariance, Diagonal
+from bayesreco.covariance import Covariance, Diagonal
+from bayesreco.covariance.block import embedded
 from bayesreco.distributions import Distribution
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.constraints.fixed import known_series
@@ -51,6 +52,7 @@ class PyMC(Model):
         cores: The most processes to run chains in, on Linux. The draws do not depend on it.
     """
 
+    name = "pymc"
     covariance: Any = "shrink"
     chains: int = field(default=4, kw_only=True)
     tune: int = field(default=500, kw_only=True)
@@ -87,10 +89,6 @@ class PyMC(Model):
             )
         return given
 
-    @property
-    def name(self) -> str:
-        return "pymc"
-
     def build(
         self,
         base: Any,
@@ -124,18 +122,19 @@ class PyMC(Model):
         return self._gaussian.same_errors(hierarchy, first, second)
 
     def prepare(self, training: Training) -> Reconciler:
-        return _Sampler(self, _Planning(self._gaussian, training))
+        return _Sampler(self, training)
 
 
 class _Planner(PyMC):
     """Goes through the same checks and labels, and stops short of sampling."""
 
     def prepare(self, training: Training) -> Reconciler:
-        return _Planning(self._gaussian, training)
+        return _Planning(self, training)
 
 
 class _Planning(Reconciler):
-    def __init__(self, gaussian: MinT | BayesRule, training: Training) -> None:
+    def __init__(self, model: PyMC, training: Training) -> None:
+        self.model, gaussian = model, model._gaussian
         self.hierarchy, self.solver = training.hierarchy, training.solver
         if self.hierarchy.n_series > MAX_SERIES:
             raise InputError(
@@ -219,19 +218,14 @@ class _Planning(Reconciler):
                 "With distributions as base forecasts, residuals or a covariance only correlate "
                 "the Gaussian ones, and there are fewer than two of those. Leave them out."
             )
-        inside, outside = np.flatnonzero(normal), np.flatnonzero(~normal)
-        blocks = [correlation.subset(inside), Diagonal.unchecked(np.ones(len(outside)))]
-        return Block(blocks, positions=[inside, outside])
+        inside = np.flatnonzero(normal)
+        return embedded(correlation.subset(inside), inside, len(normal), 1.0)
 
 
-@dataclass(frozen=True)
-class _Sampler(Reconciler):
-    options: PyMC
-    planning: _Planning
-
-    def predict(self, request: Request) -> Distribution:
-        rng, plan = make_rng(request.seed), self.planning.predict(request)
+class _Sampler(_Planning):
+    def predict(self, request: Request) -> Distribution:  # type: ignore[override]
+        rng, plan = make_rng(request.seed), super().predict(request)
         # Importing PyMC takes seconds, so whatever can be refused has been by now.
-        from bayesreco.models.mcmc.posterior import sample_chains
+        from bayesreco.models.mcmc.posterior import Posterior
 
-        return sample_chains(self.options, plan, request.draws, rng)
+        return Posterior(self.model, plan, None)._chains(request.draws, rng)

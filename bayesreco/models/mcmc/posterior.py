@@ -184,11 +184,6 @@ class Posterior:
         return replace(self._template, _distribution=chains)
 
 
-def sample_chains(options: "PyMC", plan: Unsampled, draws: int | None, seed: Seed) -> Chains:
-    """Build the models and sample them at once, for `reconcile`, which adds the labels."""
-    return Posterior(options, plan, None)._chains(draws, seed)
-
-
 def _within(values: Floats, target: Target) -> Floats:
     """Undo rounding past a limit, and refuse draws that rounding cannot explain."""
     region = target.region
