@@ -4,6 +4,8 @@ Series `i` adds `w[i] * C[a, i] * C[b, i]` to `K[a, b]`, and its posterior varia
 those same places and nowhere else.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
@@ -11,30 +13,32 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.compiled import compiled
 
 
+@dataclass(frozen=True)
 class Pairs:
-    """For each series in turn, the pairs `first <= second` of the rows of `C` that hold it."""
+    """For each series in turn, its pairs of constraints `first <= second` and their products."""
 
-    def __init__(self, constraints: sparse.csr_array) -> None:
+    start: Ints
+    first: Ints
+    second: Ints
+    product: Floats
+
+    @classmethod
+    def of(cls, constraints: sparse.csr_array) -> "Pairs":
+        """List the pairs of the rows of `C`."""
         by_series = constraints.tocsc()
         counts = np.diff(by_series.indptr).astype(np.int64)
-        self.start = np.r_[0, np.cumsum(counts * (counts + 1) // 2)]
+        start = np.r_[0, np.cumsum(counts * (counts + 1) // 2)]
         rows = by_series.indptr.astype(np.int64), by_series.indices.astype(np.int64)
-        self.first, self.second, self.product = _pairs(*rows, by_series.data, self.start[-1])
+        return cls(start, *_pairs(*rows, by_series.data, start[-1]))
 
+    def assemble(self, slots: Ints, size: int, variances: Floats) -> Floats:
+        """Return the entries of `K`, where `slots` says to which entry each pair belongs."""
+        return _assemble(self.start, slots, self.product, size, np.asarray(variances))
 
-class Assembly:
-    """The sparse map from variances to the `size` stored entries of `K`: each pair has a slot."""
-
-    def __init__(self, pairs: Pairs, slots: Ints, size: int) -> None:
-        # Unlike an array, a sparse matrix takes the narrowest indices that will do.
-        shape = size, len(pairs.start) - 1
-        self.matrix = sparse.csc_matrix((pairs.product, slots, pairs.start), shape)
-        self.copies = np.full(size, 2, np.int8)  # an entry off the diagonal stands for two
-        self.copies[slots[pairs.first == pairs.second]] = 1
-
-    def posterior(self, inverse: Floats, variances: Floats) -> Floats:
+    def posterior(self, slots: Ints, inverse: Floats, variances: Floats) -> Floats:
         """Return `diag(W - W C' K⁻¹ C W)`, from `K⁻¹` at the same entries."""
-        return variances * (1 - variances * (self.matrix.T @ (self.copies * inverse)))
+        arrays = self.start, slots, self.product, self.first, self.second
+        return _posterior(*arrays, inverse, np.asarray(variances))
 
 
 @compiled
@@ -48,3 +52,31 @@ def _pairs(start: Ints, row: Ints, weight: Floats, count: int) -> tuple[Ints, In
                 product[filled] = weight[a] * weight[b]
                 filled += 1
     return first, second, product
+
+
+@compiled
+def _assemble(start: Ints, slots: Ints, product: Floats, size: int, variances: Floats) -> Floats:
+    entries = np.zeros(size, variances.dtype)
+    for series in range(len(variances)):
+        for k in range(start[series], start[series + 1]):
+            entries[slots[k]] += product[k] * variances[series]
+    return entries
+
+
+@compiled
+def _posterior(
+    start: Ints,
+    slots: Ints,
+    product: Floats,
+    first: Ints,
+    second: Ints,
+    inverse: Floats,
+    variances: Floats,
+) -> Floats:
+    out = np.empty_like(variances)
+    for series in range(len(variances)):
+        explained = variances[series] * 0
+        for k in range(start[series], start[series + 1]):
+            explained += product[k] * inverse[slots[k]] * (1 if first[k] == second[k] else 2)
+        out[series] = variances[series] * (1 - variances[series] * explained)
+    return out

@@ -6,10 +6,10 @@ Marginal variances come from selected inversion: `K⁻¹` only where the factor 
 import numpy as np
 from scipy import sparse
 
-from bayesreco.core.arrays import Floats
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.structure import Structure
 from bayesreco.update.ldl import Pattern
-from bayesreco.update.pairs import Assembly, Pairs
+from bayesreco.update.pairs import Pairs
 from bayesreco.update.solver import DiagonalSolver, passes_for
 
 
@@ -20,14 +20,14 @@ class SparseSolver(DiagonalSolver):
 
     def __init__(self, hierarchy: Structure, variances: Floats) -> None:
         self.variances = variances
-        self.pattern, self.assembly = hierarchy.local.cached(_analyse, hierarchy)
+        self.pairs, self.pattern, self.slots = hierarchy.local.cached(_analyse, hierarchy)
         self.factor, diagonal = self._factorise(variances)
         self.pivots = self.pattern.diagonal(self.factor)
         self.passes = passes_for(diagonal, self.pivots)
 
     def _factorise(self, variances: Floats) -> tuple[Floats, Floats]:
         """Return the factor, and the diagonal of `K` in the factor's order."""
-        entries = self.assembly.matrix @ variances
+        entries = self.pairs.assemble(self.slots, len(self.pattern.row), variances)
         diagonal = self.pattern.diagonal(entries)
         self.pattern.factorise(entries)
         return entries, diagonal
@@ -40,14 +40,13 @@ class SparseSolver(DiagonalSolver):
 
     def variance_at(self, variances: Floats) -> Floats:
         factor = self.factor if variances is self.variances else self._factorise(variances)[0]
-        return self.assembly.posterior(self.pattern.selected_inverse(factor), variances)
+        return self.pairs.posterior(self.slots, self.pattern.selected_inverse(factor), variances)
 
 
-def _analyse(hierarchy: Structure) -> tuple[Pattern, Assembly]:
-    """Return what holds for every diagonal `W`: the factor's pattern, and how to fill it."""
-    pairs, size = Pairs(hierarchy.local.matrix), hierarchy.n_upper
+def _analyse(hierarchy: Structure) -> tuple[Pairs, Pattern, Ints]:
+    """Return what holds for every diagonal `W`: the pairs, the pattern, and each pair's entry."""
+    pairs, size = Pairs.of(hierarchy.local.matrix), hierarchy.n_upper
     links = (np.ones(len(pairs.first)), (pairs.first, pairs.second))
     pattern = Pattern.of(sparse.csc_array(links, shape=(size, size)))
     place = np.argsort(pattern.order)
-    slots = pattern.locate(place[pairs.first], place[pairs.second])
-    return pattern, Assembly(pairs, slots, len(pattern.row))
+    return pairs, pattern, pattern.locate(place[pairs.first], place[pairs.second])

@@ -5,37 +5,45 @@ leaves one dense system, of the order of the shorter side. With equal weights in
 complete table, even that has a closed form.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats
+from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.structure import Structure
-from bayesreco.update.pairs import Assembly, Pairs
+from bayesreco.update.pairs import Pairs
 from bayesreco.update.solver import DiagonalSolver, ill_conditioned, passes_for
 
 
+@dataclass(frozen=True)
 class _Blocks:
     """`K` as three flat pieces: the long side's diagonal, short by long, and short by short."""
 
-    def __init__(self, hierarchy: Structure) -> None:
+    short: Ints  # rows of the constraints; the total's is among them
+    long: Ints
+    pairs: Pairs
+    slots: Ints
+
+    @classmethod
+    def of(cls, hierarchy: Structure) -> "_Blocks":
         assert hierarchy.table is not None
         is_long = np.isin(hierarchy.local.upper, hierarchy.table.long)
-        # Rows of the constraints. The total's is among the short side's.
-        self.short, self.long = np.flatnonzero(~is_long), np.flatnonzero(is_long)
-        place = np.argsort(np.r_[self.short, self.long])
-        pairs = Pairs(hierarchy.local.matrix)
+        short, long = np.flatnonzero(~is_long), np.flatnonzero(is_long)
+        place = np.argsort(np.r_[short, long])
+        pairs = Pairs.of(hierarchy.local.matrix)
         a, b = place[pairs.first], place[pairs.second]
         a, b = np.minimum(a, b), np.maximum(a, b)
-        m, n = len(self.short), len(self.long)
+        m, n = len(short), len(long)
         slots = np.where(a >= m, a - m, np.where(b >= m, n + a * n + b - m, n + m * n + a * m + b))
-        self.assembly = Assembly(pairs, slots, n + m * n + m * m)
+        return cls(short, long, pairs, slots.astype(np.uint32))
 
     def eliminate(self, variances: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the diagonal block, the multipliers, the Schur complement and its old diagonal."""
         m, n = len(self.short), len(self.long)
-        diagonal, cross, corner = np.split(self.assembly.matrix @ variances, [n, n + m * n])
+        entries = self.pairs.assemble(self.slots, n + m * n + m * m, variances)
+        diagonal, cross, corner = np.split(entries, [n, n + m * n])
         corner = corner.reshape(m, m)
         root = np.sqrt(diagonal)
         half = cross.reshape(m, n) / root
@@ -57,7 +65,7 @@ class TableSolver(DiagonalSolver):
 
     @property
     def _blocks(self) -> _Blocks:
-        return self.hierarchy.local.cached(_Blocks, self.hierarchy)
+        return self.hierarchy.local.cached(_Blocks.of, self.hierarchy)
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats, Cholesky, Floats]:
@@ -88,7 +96,7 @@ class TableSolver(DiagonalSolver):
         cross = -corner @ multipliers
         long = 1 / diagonal - np.einsum("ij,ij->j", multipliers, cross)
         inverse = np.concatenate([long, cross.ravel(), corner.ravel()])
-        return blocks.assembly.posterior(inverse, variances)
+        return blocks.pairs.posterior(blocks.slots, inverse, variances)
 
 
 class UnweightedTableSolver(TableSolver):
