@@ -6,6 +6,8 @@ from dataclasses import fields
 from inspect import cleandoc
 from typing import Any, Literal, get_args, get_origin
 
+from bayesreco.tables.options import flag_of
+
 METHODS = (
     "ols, wls_struct, wls_var, mint_sample, mint_shrink, bayes_diag, bayes_shrink, bayes_glasso, "
     "bayes_t, blend, bottom_up, top_down, middle_out, lcc, ccc, conditioning, pymc; with temporal "
@@ -35,6 +37,13 @@ def number_or_text(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not key or not equals:
+        raise ArgumentTypeError(f"expected a column and a value, as in unit=tonnes; got {text!r}")
+    return key, value
 
 
 def _orders(text: str) -> bool | int | list[int]:
@@ -191,12 +200,15 @@ def add_table(parser: ArgumentParser, options: type, main: Any = None) -> None:
             kind = {"action": BooleanOptionalAction}
         elif int in get_args(field.type):
             kind = {"type": whole, "metavar": "N"}
+        elif field.name == "where":
+            kind = {"action": "append", "type": _pair, "metavar": "KEY=VALUE"}
+            about += " May be repeated."
         elif field.default == ():
             kind, about = {"action": "append", "metavar": "NAME"}, f"{about} May be repeated."
         is_main = main is not None and field.name in ("time", "value")
         if is_main:
             kind = {"metavar": "COLUMN"}
         (main if is_main else group).add_argument(
-            "--" + field.name.replace("_", "-"), help=about, **kind
+            flag_of(field.name), dest=field.name, help=about, **kind
         )
     parser.set_defaults(table_fields=[field.name for field in fields(options)])

@@ -4,8 +4,6 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from bayesreco.core.arrays import Floats
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.periods import Periods
@@ -57,6 +55,8 @@ class Labels:
         cutoff: The last period that they knew of, as written.
         given: Further columns that Nixtla's layout hands back, shaped like `base`.
         notes: What was assumed in reading it.
+        quantiles: If its quantiles are skewed, their probabilities, and an array like `base` for
+            each.
     """
 
     backend: str = "pandas"
@@ -69,6 +69,7 @@ class Labels:
     cutoff: Any = None
     given: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    quantiles: tuple[Floats, Floats] | None = None
 
     @property
     def times(self) -> Periods | None:
@@ -76,7 +77,7 @@ class Labels:
         timeline = self.timeline
         if self.periods is not None or timeline is None:
             return self.periods
-        return Periods(pd.Index(timeline.labels()), pd.Index(timeline.timestamps()))
+        return Periods.of(timeline)
 
     @property
     def finest(self) -> Periods | None:

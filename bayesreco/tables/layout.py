@@ -7,23 +7,32 @@ certain to the least: named series and keys, marks, the time, and last the shape
 import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import Matcher, fold, text_of
 from bayesreco.structure import Structure
 from bayesreco.structure.formula import parse
 from bayesreco.tables import headers
-from bayesreco.tables.columns import Columns, factorize, first_column, is_row_numbers, match_column
+from bayesreco.tables.columns import (
+    Columns,
+    factorize,
+    first_column,
+    is_row_numbers,
+    match_column,
+)
 from bayesreco.tables.containers import spells_dates
 from bayesreco.tables.headers import is_time_name
-from bayesreco.tables.numbers import has_number, is_numeric
-from bayesreco.tables.options import SeriesOptions, option
-from bayesreco.tables.read import RawTable, open_table
+from bayesreco.tables.key_across import LONG_REPEATS, no_key_column, with_key_across
+from bayesreco.tables.numbers import has_number, is_numeric, may_be_values
+from bayesreco.tables.options import SeriesOptions, Undecided, option
+from bayesreco.tables.read import RawTable, open_unchecked
+from bayesreco.tables.reshape import with_years_unfolded
+from bayesreco.tables.selection import chosen_rows, chosen_series, ignored_columns
 from bayesreco.tables.table import HISTORY, Shape, Table
 from bayesreco.tables.times.detect import (
     detect_time_columns,
@@ -35,7 +44,7 @@ from bayesreco.tables.times.detect import (
 _NUMBERED_DATES = (r"(19|20)\d\d(\d\d){0,2}", r"[2-5]\d{4}")  # calendar; spreadsheet serial
 # A table with more columns than this is wide, and looking into each would be slow.
 _LONG_COLUMNS = 50
-_LONG_REPEATS = 0.3  # a wide table repeats a smaller share of its times, if any
+_NEARLY_ALL = 0.9
 
 
 def find_layout(
@@ -48,19 +57,25 @@ def find_layout(
     is_main = argument in (HISTORY, "base")
     if type(source).__name__ in ("Series", "ChunkedArray") and not isinstance(source, pd.Series):
         raise InputError(f"{argument} is a column without labels. Pass a frame, or an array.")
-    raw = open_table(source, options if is_main else options.beside(source))
+    raw = open_unchecked(source, options if is_main else options.beside(source))
     names, keys, by_period = _sought(raw.frame, structure)
-    roles = _Roles(raw, options, names, is_main, is_history=argument == HISTORY)
-    keys = roles.find_keys(argument, keys)
-    is_split = bool(keys) and options.split is not None and not roles.has_key_columns
+    raw = chosen_rows(raw, options, keys, binds=is_main)
+    raw = raw.with_column_keys(keys if options.split is None else ())
+    ignored = ignored_columns(raw.frame, options.ignore)
+    left_out = [column for each in ignored.values() for column in each]
+    roles = _Roles(argument, raw, options, names, left_out)
+    keys = roles.find_keys(keys)
     roles.find_names()
+    roles.pass_over_flags()
     marks = {} if roles.is_history else roles.find_marks()
     shape, time, values = roles.find_shape(has_keys=bool(keys))
     chosen = set(values)
     unused = [column for column in roles.free if column not in chosen]
+    roles.raw.check_used(roles.used(shape, values).difference(left_out), left_out)
+    is_split = bool(keys) and options.split is not None and not roles.has_key_columns
     table = Table(
         argument,
-        raw,
+        roles.raw,
         options,
         shape,
         keys,
@@ -71,8 +86,25 @@ def find_layout(
         marks,
         by_period,
         is_split,
+        frozenset(ignored),
     )
-    return table.without_ignored()
+    if roles.key_across is not None:
+        table = with_key_across(table, roles.key_across)
+    return chosen_series(table, [name for name in options.ignore if name not in ignored])
+
+
+def outline(source: Any, options: SeriesOptions) -> Table:
+    """Find only a history's time, with no hierarchy. The other columns are `unused`."""
+    raw = open_unchecked(source, options)
+    raw = chosen_rows(raw, options, (), binds=False)
+    left_out = [c for each in ignored_columns(raw.frame, options.ignore).values() for c in each]
+    roles = _Roles(HISTORY, raw, options, Matcher([]), left_out, is_outline=True)
+    roles.pass_over_flags()
+    periods, time = roles.find_time()
+    left = {*roles.ids, *roles.free}
+    others = [column for column in roles.frame.columns if column in left]
+    shape: Shape = "across" if periods else "long"
+    return Table(HISTORY, roles.raw, options, shape, (), [], time, periods, others)
 
 
 def _sought(
@@ -95,24 +127,35 @@ def _sought(
 class _Roles:
     """The state of the search. Each step takes columns out of those that are `free`."""
 
+    argument: str
     raw: RawTable
     options: SeriesOptions
     names: Matcher
-    is_main: bool
-    is_history: bool
+    ignored: Columns
     ids: Columns = field(default_factory=list)
     has_key_columns: bool = False
+    is_outline: bool = False  # the keys are yet to be found, so any text may be one
+    key_across: str | None = None  # a key whose values are the names of the columns
 
     def __post_init__(self) -> None:
-        frame, value = self.raw.frame, self.options.value
-        self.frame, self.free = frame, list(frame.columns)
-        self._take([match_column(frame, name) for name in self.options.ignore])
+        self.is_main, self.is_history = self.argument in (HISTORY, "base"), self.argument == HISTORY
+        value, self.free = self.options.value, list(self.raw.frame.columns)
+        self._take(self.ignored)
+        if value is None and len(self.free) > 2:
+            self.raw = with_years_unfolded(self.raw, self.free)
+        self.frame = frame = self.raw.frame
+        self.free = list(frame.columns)
+        picked = (match_column(frame, name) for name in self.options.where or ())
+        constant = [c for c in picked if c is not None and frame[c].nunique() == 1]
+        self._take([*self.ignored, *(column for column in constant if not is_time_name(column))])
         # Among forecasts, `value` may also name a model's rows, or a column of another table.
         self.value = None if value is None else match_column(frame, value)
         if value is not None and self.is_history:
             self.value = self.raw.find(value, "value")
         known = set(self.names.names)
         self.named = {column for column in self.free if text_of(column) in known}
+        if len(self.named) == 1 and self._is_prose(*self.named):
+            self.named = set()  # it holds the names, and bears one by chance
 
     def _take(self, columns: Columns) -> Columns:
         taken = set(columns)
@@ -124,7 +167,7 @@ class _Roles:
         """The free columns that are not known to hold values."""
         return [c for c in self.free if c != self.value and (self.ids or c not in self.named)]
 
-    def find_keys(self, argument: str, keys: Sequence[str]) -> Sequence[str]:
+    def find_keys(self, keys: Sequence[str]) -> Sequence[str]:
         """Take the columns that were asked for as ids. Return the keys, if they are used."""
         frame, options = self.frame, self.options
         is_needed = bool(keys) and not self.names.names
@@ -139,17 +182,14 @@ class _Roles:
         elif keys and None not in columns and not (in_names and self.is_history):
             self.ids, self.has_key_columns = columns, True
         elif is_needed and not in_names:
-            if not any(did_you_mean(key, frame.columns) for key in keys):
-                raise InputError(
-                    f"The hierarchy names the columns {first_few(keys, 12)}, but "
-                    f"{argument.lower()} has {first_few(frame.columns, 12)}. If the names of the "
-                    f"series hold these keys, say how with {option('split')}."
-                )
-            self.ids = [self.raw.find(key, "The hierarchy") for key in keys]
+            if columns.count(None) > 1:
+                raise no_key_column(self.argument, self.raw, keys)
+            self.ids = [column for column in columns if column is not None]
+            self.key_across = keys[columns.index(None)]
         elif not in_names:
             keys = ()
         for name in ("split", "total_label") if self.is_main and not keys else ():
-            if getattr(options, name) is not None:
+            if getattr(options, name):
                 raise InputError(
                     f"{option(name)} needs a hierarchy of keys, such as 'state * sex', and a "
                     "table with key columns."
@@ -174,6 +214,23 @@ class _Roles:
         if any(rank[0] for rank in ranks.values()):
             self.ids = self._take([max(ranks, key=ranks.__getitem__)])
 
+    def pass_over_flags(self) -> None:
+        """Take the columns of flags that have no role, with a note."""
+        free = set(self._open) if self.raw.flags else set()
+        if flags := self._take([column for column in self.raw.flags if column in free]):
+            note = f"The flags beside the values were passed over: columns {first_few(flags, 3)}."
+            self.raw = replace(self.raw, notes=(*self.raw.notes, note))
+
+    def used(self, shape: Shape, values: Columns) -> set[Hashable]:
+        """Return the columns that have a role, or will be taken for values without more ado."""
+        if shape == "long" and self.value is not None:
+            values = [self.value]
+        elif shape == "long" and self.is_history and len(values) > 1:
+            values = [column for column in values if fold(column) in headers.VALUES]
+        elif shape == "wide" and self.is_history and len(self.named) > 1:
+            values = list(self.named)
+        return set(self.frame.columns).difference(self.free, self.raw.flags).union(values)
+
     def _is_measured(self, column: Hashable) -> bool:
         """Tell numbers that may equal series' names by chance: values, or times."""
         is_time = is_time_name(column) or fold(column) == fold(self.options.time)
@@ -188,17 +245,24 @@ class _Roles:
         self._take(list(found.values()))
         return {mark: column for mark, column in found.items() if column is not None}
 
-    def find_shape(self, *, has_keys: bool) -> tuple[Shape, pd.Series | None, Columns]:
-        """Return the shape, each row's time, and the columns that may hold values."""
+    def find_time(self) -> tuple[Columns, pd.Series | None]:
+        """Take and return the columns of periods, if they run across; or else each row's time."""
         when = self._stated_time()
         if not when and self.value is None and (periods := self._period_columns()):
-            return "across", None, periods
+            return periods, None
         if not self.ids:
             # Loosely spelt names count from here on. A `t` beside `T` is not one.
             taken, found = {-1, *self.names.find(self.named)}, self.names.find(self.free)
             self.named |= {c for c, at in zip(self.free, found, strict=True) if at not in taken}
         time = self._time(when or self._take(self._counted_time()))
         self._take([column for column in self.free[:_LONG_COLUMNS] if self._counts_rows(column)])
+        return [], time
+
+    def find_shape(self, *, has_keys: bool) -> tuple[Shape, pd.Series | None, Columns]:
+        """Return the shape, each row's time, and the columns that may hold values."""
+        periods, time = self.find_time()
+        if periods:
+            return "across", None, periods
         if not self.ids and self._is_wide(time, has_keys):
             return "wide", time, self._series_columns()
         self.ids = self.ids or self._take(self._find_ids(time))
@@ -218,13 +282,22 @@ class _Roles:
             except InputError:
                 if self.is_main:
                     raise
-        when = when or detect_time_columns(self.frame, self._open)
+        if when is None:
+            when = detect_time_columns(self.frame, self._open)
+            when = [] if len(when) == 1 and self._heads_periods(when[0]) else when
         roles = Counter([*self.ids, *when, self.value])
         if twice := [column for column, count in roles.items() if count > 1]:
             raise InputError(
                 f"The column {twice[0]!r} can be only one of a key, the time and the value."
             )
         return self._take(when)
+
+    def _heads_periods(self, column: Hashable) -> bool:
+        """Tell a corner cell such as TIME, which names the periods across and not its own rows."""
+        cells = self.frame[column].iloc[:_LONG_COLUMNS]
+        if may_be_values(cells) or any(is_period_label(text_of(cell)) for cell in cells):
+            return False
+        return sum(is_period_label(text_of(other)) for other in self._open[:_LONG_COLUMNS]) > 1
 
     def _counted_time(self) -> Columns:
         """Find a time that is only a count: in the index, or under a name such as `horizon`."""
@@ -237,7 +310,7 @@ class _Roles:
         found += index
         for column in free[:1]:  # an index of years, saved without a name
             cells = pd.to_numeric(frame[column], "coerce") if is_row_numbers(frame, column) else []
-            found += [column] if spells_dates(cells) else []
+            found += [column] if spells_dates(pd.Series(cells, dtype=float)) else []
         return found[:1]
 
     def _time(self, columns: Columns) -> pd.Series | None:
@@ -258,19 +331,25 @@ class _Roles:
         counts_up = len(set(cells)) == len(cells) and cells[0] in "01"
         return all(map(str.isdecimal, cells)) and (fold(column) != "index" or counts_up)
 
+    def _may_name(self, column: Hashable) -> bool:
+        return fold(column) in headers.SERIES or not may_be_values(self.frame[column])
+
     def _period_columns(self) -> Columns:
         """Take the columns that are named after periods, and the ids beside them."""
         labels = {column: text_of(column) for column in self._open}
         found = [column for column, label in labels.items() if is_period_label(label)]
         for pattern in _NUMBERED_DATES:
-            if len(found) < min(2, len(labels)) or not found:
-                found = [c for c, label in labels.items() if re.fullmatch(pattern, label)]
-                found = found if len(found) > 1 else []
+            numbered = [c for c, label in labels.items() if re.fullmatch(pattern, label)]
+            found = numbered if len(found) < 2 <= len(numbered) else found
         is_counted = not found
         if is_counted and not any(fold(column) in headers.VALUES for column in labels):
             found = [c for c, label in labels.items() if headers.COUNTED_PERIOD.fullmatch(label)]
-        if not found or (len(found) == 1 and (is_counted or len(labels) > 1)):
+        if len(found) < 2 and (is_counted or not all(map(self._may_name, labels.keys() - found))):
             return []
+        counted = [c for c in self._counted_time() if c == "t" or self.frame[c].dtype.kind in "iu"]
+        counted = [column for column in counted if not self._may_name(column)]
+        if counted and not self.ids and not is_period_label(labels[found[0]]):
+            return []  # series may be called 2019 or h1, and the rows have times of their own
         free = self.free
         self._take(found)
         self._take([column for column in self.free if self._counts_rows(column)])
@@ -305,7 +384,7 @@ class _Roles:
         if customary and (time is None or len(factorize(self.frame[customary[0]])[1]) == 1):
             return True
         may_have = texts or customary or (self.is_history and len(free) == 2)
-        return bool(may_have and time is not None and time.duplicated().mean() > _LONG_REPEATS)
+        return bool(may_have and time is not None and time.duplicated().mean() > LONG_REPEATS)
 
     def _series_columns(self) -> Columns:
         """Return the columns of a wide table, without remarks and parts of the time."""
@@ -327,7 +406,14 @@ class _Roles:
         frame, free = self.frame, self._open
         customary = [column for name in headers.SERIES for column in free if fold(column) == name]
         index = [column for column in free if column in self.raw.index_columns]
-        texts = [c for c in free if not is_time_name(c) and not may_be_values(frame[c])]
+        texts = [column for column in free if not may_be_values(frame[column])]
+        texts = [column for column in texts if not is_time_name(column)] or (
+            texts if time is None else []
+        )
+        if self.is_outline:
+            return texts
+        if self.key_across is not None:
+            return customary[:1] or index or texts[:1]  # which shows that the key is mistyped
         if not self.names.names and not self.is_history and not self.options.split:
             return customary[:1]  # temporal orders and cutoffs repeat the times of one series
         if not self.names.names and time is not None and not time.duplicated().any():
@@ -339,13 +425,11 @@ class _Roles:
                 f"own are {first_few(self.names.names)}. Use those, or give a formula of keys."
             )
         if not customary and not index and len(texts) > 1:
-            raise InputError(
-                f"The series could be named by {first_few(texts)}. Name one column with "
-                f"{option('series')}, or give a formula of key columns as the hierarchy."
+            counts = {column: frame[column].nunique() for column in texts}
+            likely = next(c for c in texts if counts[c] >= _NEARLY_ALL * max(counts.values()))
+            raise Undecided(
+                f"The series could be named by {first_few(texts)}. Name one column, as with "
+                f"{option('series', likely)}, or give a formula of key columns as the hierarchy.",
+                series=likely,
             )
         return customary[:1] or index or texts
-
-
-def may_be_values(column: pd.Series) -> bool:
-    """Tell a column of numbers or truth values, or an empty one, from one of text or dates."""
-    return column.dtype.kind == "b" or is_numeric(column) or not column.notna().any()

@@ -5,7 +5,8 @@ This module imports nothing heavy, so that the command line can list the options
 
 import codecs
 import shlex
-from collections.abc import Iterable, Sequence
+import zoneinfo
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any, Literal, Self, get_args
@@ -15,21 +16,61 @@ from bayesreco.core.limits import MAX_HORIZON, check_count
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
 
-Repeats = Literal["error", "sum"]
+Repeats = Literal["error", "sum", "once"]
 Gaps = Literal["error", "zero"]
 LateStarts = Literal["missing", "partial", "zero", "error"]
-Totals = Literal["check", "rebuild", "keep"]
+Totals = Literal["check", "rebuild", "keep", "none"]
+
+
+_SINGULAR = {"missing_values": "missing-value"}
+
+
+def flag_of(name: str) -> str:
+    """Return the flag of an option."""
+    return "--" + _SINGULAR.get(name, name.replace("_", "-"))
+
+
+def flag_words(name: str, value: object) -> list[str]:
+    """Return the words that set an option on the command line. Several names repeat its flag."""
+    flag = flag_of(name)
+    if isinstance(value, bool):
+        return [flag if value else flag.replace("--", "--no-")]
+    if isinstance(value, Mapping):
+        value = [f"{key}={item}" for key, items in value.items() for item in as_list(items)]
+    items = [str(item) for item in as_list(value)]
+    if name in ("temporal", "time"):
+        items = [",".join(items)]
+    return [w for item in items for w in ([f"{flag}={item}"] if item[:1] == "-" else [flag, item])]
 
 
 def option(name: str, value: object = None) -> str:
     """Name an option for both kinds of user: `gaps='zero' (--gaps zero)`."""
-    flag = name.replace("_", "-")
     if value is None:
-        return f"{name}= (--{flag})"
-    if isinstance(value, bool):
-        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
-    word = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-    return f"{name}={value!r} (--{flag} {shlex.quote(word)})"
+        return f"{name}= ({flag_of(name)})"
+    return f"{name}={value!r} ({shlex.join(flag_words(name, value))})"
+
+
+class Undecided(InputError):
+    """A table leaves something open that an option settles.
+
+    Reading goes on as if `advice` had been taken, so that one error can list all that is to be
+    decided, and end with the command to run. So the advice is the choice that is most likely
+    right, and the message says what it would do to the data.
+
+    Attributes:
+        advice: Options and their values. Those that take several names are added to.
+    """
+
+    def __init__(self, message: str, **advice: Any) -> None:
+        super().__init__(message)
+        self.advice = advice
+
+
+def as_list(value: Any) -> list[Any]:
+    """Read no item, one or several. Text is one item."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +91,11 @@ class ReadOptions:
         The row that holds the column names, counted from 1.
     day_first
         Whether 01/02/2020 is 1 February.
+    timezone
+        The zone, such as Europe/Rome, whose clock the times follow. Times that state
+        another, such as UTC, are converted to it.
+    missing_values
+        A word that stands for a missing value, besides the usual ones such as NA.
     """
 
     encoding: str | None = None
@@ -58,14 +104,19 @@ class ReadOptions:
     sheet: str | None = None
     header_row: int | None = None
     day_first: bool | None = None
+    timezone: str | None = None
+    missing_values: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "missing_values", tuple(map(str, as_list(self.missing_values))))
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.header_row is not None:
             check_count("header_row", self.header_row, 10_000)
         if self.day_first not in (None, True, False):
             raise InputError(f"day_first must be True or False; got {self.day_first!r}.")
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", _zone_name(self.timezone))
         if self.delimiter in ("tab", "\\t"):
             object.__setattr__(self, "delimiter", "\t")
         if self.delimiter is not None and not _is_delimiter(self.delimiter):
@@ -88,11 +139,32 @@ class ReadOptions:
                 raise InputError(f"There is no option {name!r}.{hint}")
         return cls(**keywords)
 
+    def advised(self, advice: Mapping[str, Any]) -> Self:
+        """Return the options with some advice taken."""
+        changes = {}
+        for name, value in advice.items():
+            if isinstance(own := getattr(self, name), tuple):
+                value = tuple(dict.fromkeys((*own, *as_list(value))))
+            elif isinstance(own, Mapping):
+                value = {**own, **value}
+            changes[name] = value
+        return replace(self, **changes)
+
     def beside(self, source: object) -> Self:
         """Keep what a second table is likely to share with the first."""
         shared = replace(self, sheet=None, header_row=None)
         is_text = isinstance(source, str | PathLike) and str(source).lower().endswith(TEXT_SUFFIXES)
         return shared if is_text else replace(shared, encoding=None, delimiter=None)
+
+
+def _zone_name(zone: object) -> str:
+    try:
+        return zoneinfo.ZoneInfo(str(zone)).key
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"timezone must be a name such as 'Europe/Rome' or 'UTC'; got {zone!r}."
+            + did_you_mean(zone, sorted(zoneinfo.available_timezones()))
+        ) from None
 
 
 def _is_delimiter(text: object) -> bool:
@@ -115,14 +187,17 @@ class SeriesOptions(ReadOptions):
         How series names hold the formula's keys: a separator ("_"), widths ("1,1,1,3"), or
         either with the keys in the names' order ("{state}_{sex}", "state:1,zone:1,purpose:3").
     ignore
-        Columns, or named series, to leave out.
+        Columns, series, key values or periods to leave out. * and ? are wildcards.
+    where
+        Keep only the rows in which a column has this value, or one of these values.
     repeats
-        What to do with several rows for one series and period.
+        Several rows for one series and period are an error, are added up (sum), or count once
+        if they have the same value.
     gaps
         What to do with a missing value; in a history, after its series has started.
     total_label
-        The key value that marks a row as a total, such as "All". "__total" always does, and in
-        forecasts so does an empty key.
+        A key value that marks a row as a total, such as "All". "__total" and "<aggregated>"
+        always do, and in forecasts so does an empty key.
     """
 
     time: Any = None
@@ -130,9 +205,10 @@ class SeriesOptions(ReadOptions):
     series: str | None = None
     split: str | None = None
     ignore: Sequence[str] = ()
+    where: Mapping[Any, Any] | None = None
     repeats: Repeats = "error"
     gaps: Gaps = "error"
-    total_label: str | None = None
+    total_label: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,9 +216,13 @@ class SeriesOptions(ReadOptions):
         check_choice("gaps", self.gaps, get_args(Gaps))
         if self.split is not None and not (isinstance(self.split, str) and self.split):
             raise InputError(f"split must be text such as '_' or '1,1,3'; got {self.split!r}.")
-        is_one = isinstance(self.ignore, str) or not isinstance(self.ignore, Iterable | None)
-        ignore = [self.ignore] if is_one else () if self.ignore is None else self.ignore
-        object.__setattr__(self, "ignore", tuple(ignore))
+        object.__setattr__(self, "ignore", tuple(as_list(self.ignore)))
+        object.__setattr__(self, "total_label", tuple(as_list(self.total_label)))
+        if self.where is not None and not isinstance(self.where, Mapping):
+            raise InputError(
+                "where must map columns to the values to keep, as in {'indicator': 'exports'}; "
+                f"got {self.where!r}."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,16 +236,23 @@ class HistoryOptions(SeriesOptions):
         index for plain numbers. Inferred when not given.
     season
         Periods in a seasonal cycle. Follows the frequency when not given.
+    start
+        The first period to use, such as 2020 or 2020-03.
+    end
+        The last period to use.
     late_starts
         Before a series starts, it and its totals are missing; or it is missing and totals add
         the rest (partial); or it is zero; or that is an error.
     totals
         Totals in the table must match their parts up to rounding and are rebuilt (check), are
-        rebuilt whatever they say (rebuild), or are used as published (keep).
+        rebuilt whatever they say (rebuild), or are used as published (keep). With none, a series
+        is no total for being the sum of others, and only total_label marks one.
     """
 
     frequency: str | None = None
     season: int | None = None
+    start: Any = None
+    end: Any = None
     late_starts: LateStarts = "missing"
     totals: Totals = "check"
 

@@ -3,71 +3,58 @@
 import io
 import os
 import sys
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError, did_you_mean
-from bayesreco.core.labels import fold
-from bayesreco.tables.columns import find_column
+from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.tables.formats.body import flag_columns, trim
 from bayesreco.tables.formats.decode import decompress, to_utf8
 from bayesreco.tables.formats.delimited import read_delimited
-from bayesreco.tables.formats.header import check_distinct
-from bayesreco.tables.numbers import to_numbers
+from bayesreco.tables.formats.header_rows import Header
+from bayesreco.tables.formats.names import number_repeats
 from bayesreco.tables.options import ReadOptions, option
+from bayesreco.tables.raw import RawTable, as_columns
 from bayesreco.tables.series.sktime import with_plain_columns
-from bayesreco.tables.sources import is_path
+from bayesreco.tables.sources import Piped, is_path
 
 _DETECT = ReadOptions()
 _FILE_OPTIONS = ("encoding", "delimiter", "sheet", "header_row")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-@dataclass(frozen=True, eq=False)
-class RawTable:
-    """A table's cells, before its columns have roles, and what was learnt in opening it.
-
-    Attributes:
-        frame: Cells of a text file stay text, trimmed, and only an empty one is missing. A file's
-            index holds its row numbers, for messages.
-        backend: The caller's kind of frame: "pandas", "polars" or "pyarrow".
-        index_columns: The columns that were made from an index.
-        column_keys: If the columns were a MultiIndex, the names of its levels.
-        notes: What was assumed or skipped, for the user.
-    """
-
-    frame: pd.DataFrame
-    backend: str = "pandas"
-    is_file: bool = False
-    index_columns: tuple[Hashable, ...] = ()
-    column_keys: tuple[Hashable, ...] = ()
-    decimal: str | None = None
-    delimiter: str | None = None
-    notes: tuple[str, ...] = ()
-
-    def numbers(self, columns: Sequence[Hashable]) -> Floats:
-        """Return some columns as numbers, by the table's own decimal mark."""
-        return to_numbers(self.frame, columns, self.decimal, self.delimiter)
-
-    def find(self, name: Hashable, argument: str) -> Hashable:
-        """Return the column that `argument` names, which must be there."""
-        hint = ""
-        for row, *cells in self.frame.iloc[:3, :100].itertuples() if self.is_file else ():
-            if fold(name) in map(fold, cells):
-                hint = f" If the column names are in row {row}, set {option('header_row', row)}."
-        return find_column(self.frame, name, argument, hint)
-
-
 def read_table(path: str | os.PathLike[str], options: ReadOptions = _DETECT) -> RawTable:
     """Read CSV, TSV, gzip, Parquet or xlsx, known by content. The path "-" is standard input."""
+    return open_table(path, options)
+
+
+def open_table(source: Any, options: ReadOptions = _DETECT) -> RawTable:
+    """Open a path, a frame or a dict of columns, all of whose columns may be used."""
+    raw = open_unchecked(source, options)
+    for error in raw.undecoded.values():
+        raise error
+    if raw.repeated:
+        raise InputError(
+            f"The table has more than one column named {first_few(set(raw.repeated.values()))}. "
+            "Give each column its own name."
+        )
+    return raw
+
+
+def open_unchecked(source: Any, options: ReadOptions) -> RawTable:
+    """Open a table for a caller that will `check_used`. The user's frame is never changed."""
+    raw = _read_file(source, options) if is_path(source) else _open_frame(source, options)
+    return replace(raw, decimal=options.decimal, missing_values=options.missing_values)
+
+
+def _read_file(path: str | os.PathLike[str], options: ReadOptions) -> RawTable:
     name = "standard input" if str(path) == "-" else str(path)
-    data = decompress(_read_bytes(path), name)
     notes: list[str] = []
+    data = decompress(_read_bytes(path), name, notes)
     if data.startswith(b"PAR1") and b"\0" in data:
         _refuse(options, _FILE_OPTIONS, f"{name} is a Parquet file")
         raw = _read_parquet(data, name)
@@ -75,25 +62,53 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions = _DETECT) -> 
         from bayesreco.tables.formats.workbook import read_workbook
 
         _refuse(options, ("encoding", "delimiter"), f"{name} is a workbook")
-        raw = RawTable(read_workbook(data, name, options, notes))
+        raw = _from_cells(*read_workbook(data, name, options, notes), name, notes)
+        raw = replace(raw, frame=raw.frame.infer_objects())
     else:
         _refuse(options, ("sheet",), f"{name} is a text file")
-        text = to_utf8(data, name, options.encoding, notes)
-        frame, delimiter = read_delimited(text, name, options, notes)
-        raw = RawTable(frame, delimiter=delimiter)
-    return replace(raw, is_file=True, decimal=options.decimal, notes=tuple(notes))
+        text, doubt = to_utf8(data, name, options.encoding, notes)
+        header, body, delimiter = read_delimited(text, name, options, notes)
+        raw = replace(_from_cells(header, body, name, notes), delimiter=delimiter)
+        if doubt is not None:
+            raw = _with_undecoded(raw, doubt, notes)
+    return replace(raw, is_file=True, notes=tuple(notes))
 
 
-def open_table(source: Any, options: ReadOptions = _DETECT) -> RawTable:
-    """Open a path, a frame or a dict of columns. The caller's frame is never changed."""
-    if is_path(source):
-        return read_table(source, options)
+def _with_undecoded(raw: RawTable, doubt: InputError, notes: list[str]) -> RawTable:
+    """Mark the columns whose text depends on an encoding that is unknown."""
+    assert raw.header is not None
+    if not all(cell.isascii() for row in raw.header.rows.values() for cell in row):
+        raise doubt
+    odd = [name for name, cells in raw.frame.items() if cells.str.contains(r"[^\x00-\x7f]").any()]
+    if odd:
+        notes.append(f"The text in {first_few(odd)} has an unknown encoding, and was not used.")
+    return replace(raw, undecoded=dict.fromkeys(odd, doubt))
+
+
+def _from_cells(header: Header, body: pd.DataFrame, name: str, notes: list[str]) -> RawTable:
+    frame = trim(body, header, name, notes)
+    given = dict(enumerate(header.names))
+    names, repeated = number_repeats([given.get(j) or f"Unnamed: {j}" for j in frame.columns])
+    levels = header.levels
+    if levels is not None:
+        levels = levels.rename(dict(zip(frame.columns, names, strict=True)))
+    frame.columns = as_columns(names)
+    return RawTable(
+        frame,
+        header_levels=levels,
+        header=header,
+        repeated=repeated,
+        flags=tuple(flag_columns(frame, repeated)),
+    )
+
+
+def _open_frame(source: Any, options: ReadOptions) -> RawTable:
     _refuse(options, _FILE_OPTIONS, "the table is a frame")
     backend = type(source).__module__.partition(".")[0]
     if isinstance(source, pd.DataFrame | pd.Series | Mapping):
         raw, backend = _from_pandas(source), "pandas"
     elif backend == "polars" and hasattr(source, "lazy"):
-        raw = _from_arrow(source.lazy().collect().to_arrow())
+        raw = _from_arrow(_polars_to_arrow(source.lazy().collect()))
     elif hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):
         raw, backend = _from_arrow(pa.table(source)), "pyarrow"
     else:
@@ -101,13 +116,15 @@ def open_table(source: Any, options: ReadOptions = _DETECT) -> RawTable:
             "The table must be a pandas, polars or Arrow frame, or the path of a file; "
             f"got {type(source).__name__}."
         )
-    check_distinct(raw.frame, "The table")
     if raw.frame.empty:
         raise InputError("The table has no rows of data.")
-    return replace(raw, backend=backend, decimal=options.decimal)
+    return replace(raw, backend=backend)
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+    if isinstance(path, Piped):
+        path.data = path.data or _read_bytes(path.path)
+        return path.data
     if str(path) == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("'-' reads standard input, but nothing is piped in. Name a file.")
@@ -135,13 +152,26 @@ def _read_parquet(data: bytes, name: str) -> RawTable:
 
     try:
         raw = _from_arrow(pyarrow.parquet.ParquetFile(io.BytesIO(data)).read())
-    except (pa.ArrowException, OSError) as error:
+    # The last three come from pandas' own record of the index and the types, which has no checksum.
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{name} is damaged or cut short ({error}). Copy it again.") from None
-    check_distinct(raw.frame, name)
     if raw.frame.empty:
         raise InputError(f"{name} has column names but no rows of data.")
     raw.frame.index = pd.RangeIndex(1, len(raw.frame) + 1)
     return raw
+
+
+def _polars_to_arrow(frame: Any) -> pa.Table:
+    """Convert a polars frame. Arrow has no integers of 128 bits: they get 64, or become text."""
+    import polars
+
+    for name, dtype in frame.schema.items():
+        if str(dtype).endswith("Int128"):
+            column = frame[name]
+            narrow = column.cast(polars.Int64, strict=False)
+            fits = narrow.null_count() == column.null_count()
+            frame = frame.with_columns(narrow if fits else column.cast(polars.String))
+    return frame.to_arrow()
 
 
 def _from_arrow(table: pa.Table) -> RawTable:
@@ -176,9 +206,13 @@ def _from_pandas(source: Any) -> RawTable:
     keys = tuple(frame.columns.names) if isinstance(frame.columns, pd.MultiIndex) else ()
     if keys:
         frame.columns = frame.columns.to_flat_index()
+    repeated: dict[Hashable, Hashable] = {}
+    if not frame.columns.is_unique:
+        names, repeated = number_repeats(list(frame.columns))
+        frame.columns = as_columns(names)
     index = frame.index
     if index.nlevels == 1 and index.name is None and index.dtype.kind in "iu":
-        return RawTable(frame, column_keys=keys)
+        return RawTable(frame, column_keys=keys, repeated=repeated)
     frame.index = pd.RangeIndex(len(frame))
     inserted: list[Any] = []
     for level in reversed(range(index.nlevels)):
@@ -187,7 +221,7 @@ def _from_pandas(source: Any) -> RawTable:
         if name not in frame.columns:
             frame.insert(0, name, _level_values(index, level))
             inserted.insert(0, name)
-    return RawTable(frame, index_columns=tuple(inserted), column_keys=keys)
+    return RawTable(frame, index_columns=tuple(inserted), column_keys=keys, repeated=repeated)
 
 
 def _level_values(index: pd.Index, level: int) -> Any:

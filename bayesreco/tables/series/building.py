@@ -3,17 +3,25 @@
 Positions say where each series of the table is in the hierarchy; -1 is nowhere.
 """
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure.formula import Formula, parse
 from bayesreco.structure.keys import distinct
-from bayesreco.tables.columns import combine, natural_order
+from bayesreco.tables.columns import natural_order
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.options import SeriesOptions, option
-from bayesreco.tables.series.matching import TableSeries, find_keys, without_total_marks
+from bayesreco.tables.series.matching import (
+    TableSeries,
+    find_keys,
+    stands_above_others,
+    without_total_marks,
+)
 from bayesreco.tables.series.split import check_order
 
 
@@ -35,15 +43,15 @@ def by_formula(
     if options.split is not None:
         check_order(series.labels, options.split, formula)
     codes, labels, marked = without_total_marks(series.labels, options.total_label)
-    is_total = _stands_above_others(codes)
+    is_total = stands_above_others(codes)
     allowed = marked | (
-        options.split is not None or options.total_label == "" or series.rows is None
+        options.split is not None or "" in options.total_label or series.rows is None
     )
     if wrong := _wrongly_empty(parsed, codes, is_total, allowed):
         key = parsed.keys[[column[wrong[0]] for column in codes].index(-1)]
-        raise _empty_key(series, wrong, key, marks_totals=options.total_label == "")
+        raise _empty_key(series, wrong, key, marks_totals="" in options.total_label)
     bottom = np.flatnonzero(~is_total)
-    bottom = bottom[np.lexsort([column[bottom] for column in reversed(codes)])]
+    bottom = bottom[np.lexsort([_ranks(column[bottom]) for column in reversed(labels)])]
     keys = {key: column[bottom] for key, column in zip(parsed.keys, labels, strict=True)}
     hierarchy = Hierarchy.from_keys(keys, formula)
     if hierarchy.n_bottom < len(bottom):
@@ -60,16 +68,10 @@ def by_formula(
     return hierarchy, positions
 
 
-def _stands_above_others(codes: list[Ints]) -> Bools:
-    """Find the series with empty keys that others, with the same filled keys, divide further."""
-    filled = np.array(codes) >= 0
-    above = np.zeros(filled.shape[1], dtype=bool)
-    for pattern in np.unique(filled[:, ~filled.all(axis=0)], axis=1).T:
-        same = (filled == pattern[:, None]).all(axis=0)
-        finer = filled[pattern].all(axis=0) & ~same
-        groups, _ = combine([part * kept for part, kept in zip(codes, pattern, strict=True)])
-        above[same] = np.isin(groups[same], groups[finer])
-    return above
+def _ranks(labels: Any) -> Ints:
+    """Rank labels as people sort them, with -1 for None."""
+    which, values = pd.factorize(labels)
+    return np.r_[np.argsort(natural_order(values)), -1][which]
 
 
 def _wrongly_empty(
@@ -105,5 +107,5 @@ def _empty_key(
         )
     return InputError(
         f"{cause} A key may be empty only at the end of a nested path, for a branch with no "
-        f"children. Fill it in or, if these rows are totals, set {option('total_label', '')}."
+        f"children. Fill it in or, if these rows are totals, set {option('total_label', '')}.",
     )

@@ -1,5 +1,6 @@
 """A table's distinct series, and where their keys are in a hierarchy; -1 is nowhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from bayesreco.core.arrays import Bools, Ints
 from bayesreco.core.labels import Matcher, text_of
 from bayesreco.structure import Structure
-from bayesreco.tables.columns import KeyColumns, natural_order
+from bayesreco.tables.columns import KeyColumns, combine
 from bayesreco.tables.series.totals import is_total_mark
 
 
@@ -28,19 +29,30 @@ class TableSeries:
 
 
 def without_total_marks(
-    labels: KeyColumns, mark: str | None
+    labels: KeyColumns, marks: Sequence[str]
 ) -> tuple[list[Ints], KeyColumns, Bools]:
-    """Empty the keys that mark a total. Also rank each key's values, with -1 for empty."""
+    """Empty the keys that mark a total. Also number each key's values, with -1 for empty."""
     codes, emptied, marked = [], [], np.zeros(len(labels[0]), dtype=bool)
     for column in labels:
         which, values = pd.factorize(column)
-        is_mark = np.array([*(is_total_mark(value, mark) for value in values), False])
+        is_mark = np.array([*(is_total_mark(value, marks) for value in values), False])
         is_empty = is_mark | [*(not text_of(value).strip() for value in values), True]
-        ranks = np.where(is_empty, -1, np.r_[np.argsort(natural_order(values)), 0]).astype(int)
-        codes.append(ranks[which])
+        codes.append(np.where(is_empty[which], -1, which))
         emptied.append(np.where(is_empty[which], np.array(None), column))
         marked |= is_mark[which]
     return codes, emptied, marked
+
+
+def stands_above_others(codes: list[Ints]) -> Bools:
+    """Find the series with empty keys that others, with the same filled keys, divide further."""
+    filled = np.array(codes) >= 0
+    above = np.zeros(filled.shape[1], dtype=bool)
+    for pattern in np.unique(filled[:, ~filled.all(axis=0)], axis=1).T:
+        same = (filled == pattern[:, None]).all(axis=0)
+        finer = filled[pattern].all(axis=0) & ~same
+        groups, _ = combine([part * kept for part, kept in zip(codes, pattern, strict=True)])
+        above[same] = np.isin(groups[same], groups[finer])
+    return above
 
 
 def find_keys(labels: KeyColumns, hierarchy: Structure) -> Ints:

@@ -11,8 +11,11 @@ from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import text_of
 from bayesreco.tables.timeline import Timeline
+from bayesreco.tables.times import zones
+from bayesreco.tables.times.calendars import Numbering, WeekCalendar
 from bayesreco.tables.times.dates import Times, distinct_times, read_times
-from bayesreco.tables.times.frequency import to_ticks
+from bayesreco.tables.times.frequency import FOUR_WEEKLY, to_ticks
+from bayesreco.tables.times.spellings import read_time
 from bayesreco.tables.times.ticks import parse_times
 
 
@@ -29,6 +32,17 @@ class Periods:
     day_first: bool | None = None
     stated: bool = True
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> "Periods":
+        """Return a timeline's periods, keyed as a table's would be."""
+        labels = pd.Index(timeline.labels())
+        if isinstance(timeline.form.calendar, Numbering) and not isinstance(
+            timeline.form.native, pd.PeriodDtype
+        ):
+            return read_periods(pd.Series(labels), None)[1]
+        is_hourly = timeline.frequency.unit == "second"
+        return cls(labels, timeline.stamps() if is_hourly else pd.Index(timeline.timestamps()))
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -64,6 +78,12 @@ class Periods:
     def against(self, other: "Periods") -> tuple[Any, Any]:
         """Return both sets of times as numbers on one scale."""
         if _is_dated(self) and _is_dated(other):
+            if {_kind(self), _kind(other)} == {"fiscal", "date"}:
+                raise InputError(
+                    f"The times {first_few(self.texts, 2)} cannot be compared with "
+                    f"{first_few(other.texts, 2)}, as the dates of the fiscal year are not known. "
+                    "Write both one way."
+                )
             zoned = self.keys.tz is not None and other.keys.tz is not None
             first, second = (p.keys if zoned else p.keys.tz_localize(None) for p in (self, other))
             return to_ticks(first, "second"), to_ticks(second, "second")
@@ -75,16 +95,38 @@ class Periods:
             f"{first_few(other.texts, 2)}. Use dates in every table, or numbers in every table."
         )
 
+    def span_of(self, period: Any) -> tuple[int, int]:
+        """Return the positions of the first and the last time within a period, day or moment."""
+        if (text := text_of(period)) in self.texts and not (
+            _is_dated(self) and self.keys.hour.any()
+        ):
+            return self.texts.index(text), self.texts.index(text)
+        own = read_periods(pd.Series([period]), self.day_first)[1]
+        times, (first,) = self.against(own)
+        if not (_is_dated(self) and _is_dated(own)):
+            return int(np.searchsorted(times, first)), int(
+                np.searchsorted(times, first, "right")
+            ) - 1
+        grain = read_times(own.labels, self.day_first, None, str).grain
+        if grain is not None and grain.unit == "month":
+            length = pd.DateOffset(months=grain.step)
+        elif ":" in text:
+            length = pd.DateOffset(seconds=1)
+        else:
+            length = pd.DateOffset(days=1 if grain is None else grain.step)
+        (following,) = self.against(replace(own, keys=own.keys + length))[1]
+        return int(np.searchsorted(times, first)), int(np.searchsorted(times, following)) - 1
+
     def on(self, timeline: Timeline) -> Ints:
         """Return each time's position on a timeline, which may lie beyond its ends."""
         unit, step, start = timeline.frequency.unit, timeline.frequency.step, timeline.start
         if unit == "index" and (not _is_dated(self) or all(map(str.isdecimal, self.texts))):
-            ticks = self._numbers()
+            ticks: Ints | None = self._numbers()
         elif unit != "index" and _is_dated(self):
-            ticks = to_ticks(self.keys, unit)
+            ticks = self._dated_ticks(timeline)
         else:
             ticks = None
-        if ticks is not None and unit == "month" and 12 % step == 0:
+        if ticks is not None and unit == "month" and 12 % step == 0 and timeline.follows_calendar:
             return ticks // step - start // step  # any of its months may stand for a quarter
         if ticks is None or ((ticks - start) % step).any():
             raise InputError(
@@ -92,6 +134,20 @@ class Periods:
                 f"{timeline!r}. Write them as the history does."
             )
         return (ticks - start) // step
+
+    def _dated_ticks(self, timeline: Timeline) -> Ints | None:
+        keys, calendar, zone = self.keys, timeline.form.calendar, timeline.form.zone
+        if isinstance(calendar, WeekCalendar):
+            return calendar.ticks(to_ticks(keys, "day"))
+        if isinstance(calendar, Numbering) and not isinstance(self.labels, pd.PeriodIndex):
+            times = read_times(self.labels, self.day_first, None, self.texts.__getitem__)
+            if times.numbers is not None and times.grain in (calendar.frequency, FOUR_WEEKLY):
+                return calendar.ticks(*times.numbers.T)
+            if not isinstance(timeline.form.native, pd.PeriodDtype):
+                return None  # nothing says on which dates fiscal periods fall
+        if timeline.frequency.unit == "second" and (keys.tz is None) != (zone is None):
+            keys = keys.tz_localize(None) if zone is None else zones.instants(keys, zone)
+        return None if keys.hasnans else to_ticks(keys, timeline.frequency.unit)
 
     def _numbers(self) -> Ints:
         return np.array(self.texts if _is_dated(self) else self.keys, dtype=np.int64)
@@ -101,13 +157,21 @@ def _is_dated(periods: Periods) -> bool:
     return isinstance(periods.keys, pd.DatetimeIndex)
 
 
+def _kind(periods: Periods) -> str:
+    """Tell whether times are written as a "date", as a "fiscal" period or as another "period"."""
+    reading = read_time(text_of(periods.labels[0]), True) if len(periods) else None
+    if reading is not None and reading.template:
+        return "fiscal"
+    return "period" if reading is None or reading.grain else "date"
+
+
 def read_periods(
     column: pd.Series, day_first: bool | None, *, is_file: bool = False
 ) -> tuple[Ints, Periods]:
     """Return each row's place among the column's distinct times."""
     codes, labels, at = distinct_times(column)
     if labels.dtype == object or isinstance(labels.dtype, pd.ArrowDtype):
-        labels = pd.Index(list(labels))
+        labels = pd.Index(list(labels), name=labels.name)
     times = read_times(labels, day_first, None, at)
     if is_file:  # the same table gives the same labels, however it was saved
         labels = _standard(labels, times)
@@ -118,6 +182,8 @@ def read_periods(
 
 def _standard(labels: pd.Index, times: Times) -> pd.Index:
     """Write a file's times as 7, 2020Q1, 2020-03 or 2020-03-31."""
+    if times.template or times.written is not None:
+        return labels
     if not isinstance(times.values, pd.DatetimeIndex):
         return labels if times.spelling else times.values
     if times.grain is None or times.grain.unit != "month":
