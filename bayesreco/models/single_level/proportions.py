@@ -8,6 +8,7 @@ from scipy import sparse
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.models.options import pick_levels
 from bayesreco.structure import Structure
 from bayesreco.update import SparseMap
@@ -123,7 +124,7 @@ class Split:
 def _reciprocals(sums: sparse.csr_array, values: Floats) -> Floats:
     """Return one over each sum of the values, and zero where a sum vanishes."""
     totals, magnitudes = (sums @ values.T).T, (abs(sums) @ np.abs(values).T).T
-    return 1 / np.where(np.abs(totals) > 1e-12 * magnitudes, totals, np.inf)
+    return 1 / np.where(np.abs(totals) > ROUNDING * magnitudes, totals, np.inf)
 
 
 def _equal_shares(sums: sparse.csr_array) -> Floats:
