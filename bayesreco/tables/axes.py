@@ -14,16 +14,7 @@ from bayesreco.core.arrays import Floats, Ints
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher, fold, text_of
 from bayesreco.tables import headers
-
-# Whole numbers in these ranges spell years, months or weeks, and days.
-_CALENDARS = ((1500, 2500), (180001, 220053), (18000101, 22001231))
-
-
-def spells_dates(numbers: Any) -> bool:
-    """Tell whole numbers such as 2024, 202403 or 20240331 from the numbers of rows."""
-    return bool(len(numbers)) and any(
-        low <= numbers.min() and numbers.max() <= high for low, high in _CALENDARS
-    )
+from bayesreco.tables.headers import spells_dates
 
 
 @dataclass(frozen=True, eq=False)

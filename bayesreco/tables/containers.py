@@ -16,7 +16,6 @@ from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance
 from bayesreco.tables.axes import SERIES, Axis, Labelled
-from bayesreco.tables.axes import spells_dates as spells_dates
 from bayesreco.tables.frames import as_one_frame, indexed, widened
 
 

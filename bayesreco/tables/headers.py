@@ -1,7 +1,8 @@
-"""What customary column names mean. Names here are folded: lower case, with spaces for `_`."""
+"""What customary names and labels mean. Names here are folded: lower case, with spaces for `_`."""
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 from bayesreco.core.labels import fold, text_of
 
@@ -39,6 +40,8 @@ _MEASURES = re.compile(
 _AMOUNTS = re.compile(r"^y$|value|sales|quantity|qty|units|count\b|amount|demand|volume|revenue")
 DRAW = re.compile(r"(?:sample|draw|path)[-_. ]?\d+")
 COUNTED_PERIOD = re.compile(r"(?i)(h|f|t\+?|d|step|horizon|lead|day|week|month|period)?[_ ]?\d+")
+# Whole numbers in these ranges spell years, months or weeks, and days.
+_CALENDARS = ((1500, 2500), (180001, 220053), (18000101, 22001231))
 _DIGITS = 6  # percentages are rounded, so that those worked out from two names compare equal
 _PERCENT = r"(\d\d?(?:\.\d+)?)%?"
 _LIMIT = re.compile(
@@ -55,6 +58,13 @@ _OTHER = re.compile("|".join([*SD, *VARIANCE, "(?:ci_)?(?:lower|upper)", "lo", "
 def is_time_name(column: Hashable) -> bool:
     """Tell whether a column has a name that times usually have."""
     return fold(column) in TIMES or fold(column) in PART_OF
+
+
+def spells_dates(numbers: Any) -> bool:
+    """Tell whole numbers such as 2024, 202403 or 20240331 from the numbers of rows."""
+    return bool(len(numbers)) and any(
+        low <= numbers.min() and numbers.max() <= high for low, high in _CALENDARS
+    )
 
 
 def names_measures(column: Hashable) -> bool:

@@ -25,8 +25,7 @@ from bayesreco.tables.columns import (
     is_row_numbers,
     match_column,
 )
-from bayesreco.tables.containers import spells_dates
-from bayesreco.tables.headers import is_time_name
+from bayesreco.tables.headers import is_time_name, spells_dates
 from bayesreco.tables.key_across import LONG_REPEATS, no_key_column, with_key_across
 from bayesreco.tables.numbers import has_number, is_numeric, may_be_values
 from bayesreco.tables.options import SeriesOptions, Undecided, option

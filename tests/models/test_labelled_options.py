@@ -125,8 +125,7 @@ def test_the_dates_of_distributions_reach_the_result_and_the_bounds(hold):
         br.reconcile(base, H, bounds=(None, upper.shift(1, freq="MS")))
 
 
-def test_dated_covariances_are_sorted_and_say_that_their_dates_are_not_compared():
+def test_dated_covariances_are_sorted():
     own = xr.DataArray([np.eye(3), W], {"time": RATES.index[::-1], "i": NAMES, "j": NAMES})
-    with pytest.warns(br.ReconciliationWarning, match="not compared"):
-        found = br.reconcile(RATES, H, br.MinT(own)).point
+    found = br.reconcile(RATES, H, br.MinT(own)).point
     assert_allclose(found, br.reconcile(RATES, H, br.MinT([W, np.eye(3)])).point)

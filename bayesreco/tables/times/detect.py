@@ -10,8 +10,7 @@ import pandas as pd
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables.columns import combine, factorize, match_column
-from bayesreco.tables.containers import spells_dates
-from bayesreco.tables.headers import PART_OF, STEPS, TIMES, is_time_name
+from bayesreco.tables.headers import PART_OF, STEPS, TIMES, is_time_name, spells_dates
 from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.times.spellings import month_number, read_time
@@ -209,7 +208,9 @@ def _spell(cells: tuple[str, ...], prefix: str, mark: str) -> str | None:
     year = prefix + first if first[0].isdecimal() else first
     if not second.isdecimal():
         return f"{year} {second}"
-    return f"{year}-P{second:0>2}" if mark == "p" else f"{year} {mark}{second}"
+    if mark == "p":
+        return f"{year}-P{second:0>2}"
+    return f"{year} {mark if year.isdecimal() else mark.upper()}{second}"
 
 
 def _clock(cell: str) -> str:
