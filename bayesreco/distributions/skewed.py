@@ -14,7 +14,7 @@ from bayesreco.core.limits import check_size
 from bayesreco.distributions.distribution import Distribution, merge_diagnostics
 from bayesreco.distributions.draws import Draws
 from bayesreco.distributions.gaussian import Gaussian
-from bayesreco.update.horizons import at_step
+from bayesreco.update.linear_map import at_step
 
 # Unless told, summaries rest on as many draws as make a quick array, within these limits.
 _FEWEST_DRAWS, _MOST_DRAWS, _QUICK_VALUES = 1_000, 20_000, 2_000_000
