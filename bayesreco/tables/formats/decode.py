@@ -37,7 +37,7 @@ _ACCENTED = "À-ÖØ-öø-ÿŒœŠšŽž"
 _NOT_WESTERN = re.compile(
     rf"[^\x00-\x7f{_ACCENTED}\xa0‘’“”„–—…•€£¥°®™©·«»´²³µ§×±½¼ºª¡¿]"
     rf"|[{_ACCENTED}]{{4}}|(?<![A-Za-z{_ACCENTED}])[{_ACCENTED}]{{2,}}(?![A-Za-z{_ACCENTED}])"
-    r"|[£¥³±¼½][a-zß-ÿ]|[a-z][¿¡][a-z]|[A-Za-z][„”][a-z]|[ÂÃ][^\x00-\x7fÀ-ÿ]"
+    r"|[£¥³±¼½][a-zß-ÿ]|[a-z][¿¡][a-z]|[A-Za-z][„”][a-zß-ÿ]|[ÂÃ][^\x00-\x7fÀ-ÿ]"
     rf"|[°®©·´²³µ§±½¼ºª¡¿][{_ACCENTED}]{{2}}"
 )
 # Code pages to advise, the earlier on a tie, and the words that each is used to write.
