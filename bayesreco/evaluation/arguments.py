@@ -12,6 +12,7 @@ from bayesreco.tables.alignment import aligned, in_time_order, oriented
 from bayesreco.tables.axes import SERIES, TIME, Axis, Labelled
 from bayesreco.tables.containers import read_labelled
 from bayesreco.tables.door import read_actuals
+from bayesreco.tables.frames import widened
 
 
 def read_alike(actual: Any, **forecasts: Any) -> list[Floats]:
@@ -42,6 +43,11 @@ def read_draws(actual: Any, draws: Any) -> tuple[Floats, Floats]:
 
 def read_history(history: Any, actual: Any, point: Any) -> Floats:
     """Read the past of the series of `actual`, from the earliest period."""
+    if getattr(history, "ndim", 0) == 1 and widened("history", history, ()) is not history:
+        raise InputError(
+            "history has several series in one column, which would be scaled as one. Pass frames "
+            "for all the arguments, as with history.to_frame()."
+        )
     (observed, _), axes = _matched(actual, {"point": point})
     past, shape = _read("history", history, (TIME, *axes[1:])), observed.values.shape[1:]
     if not past.axes or past.values.shape[1:] != shape or len(past.values) < 2:

@@ -34,7 +34,9 @@ def read_labelled(argument: str, value: Any, names: Sequence[Any] = ()) -> Label
         are_names = (Matcher(names).find(value._fields) >= 0).any()
         value = dict(zip(value._fields, value, strict=True)) if are_names else list(value)
         return read_labelled(argument, value, names)
-    value = widened(argument, indexed(value, names), names)
+    value = indexed(value, names)
+    if getattr(value, "ndim", 1) == 2:  # a column keeps its one dimension, however it is indexed
+        value = widened(argument, value, names)
     if isinstance(value, Mapping):
         parts = [read_labelled(f"{argument}[{key!r}]", item, names) for key, item in value.items()]
         return _stack(argument, parts, Axis(list(value), SERIES.name), names)

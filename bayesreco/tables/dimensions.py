@@ -12,13 +12,15 @@ from bayesreco.tables.alignment import warn_of_untimed_rows
 from bayesreco.tables.axes import Axis
 from bayesreco.tables.containers import read_labelled
 
+_BY_MODEL = ("base", "sd", "residuals", "fitted")
+
 
 class Dimensions:
     """A container with its axes in a standard order: draws, other marks, time, and series.
 
     Attributes:
-        roles: What each axis before the series holds. Axes that do not say are draws, but for the
-            last, which is the time if there is no other.
+        roles: What each axis before the series holds. Of those that do not say, the last is the
+            time if there is no other, and the rest are models or draws.
         series: The remaining axes: one, or one for each key, or none for a lone time series.
     """
 
@@ -39,7 +41,7 @@ class Dimensions:
             )
         if not times and not (argument == "samples" and len(others) == 1):
             times = [at for at in others if said[at] not in headers.MARKS][-1:]
-        roles = {at: str(said[at]) if said[at] in headers.MARKS else "draw" for at in others}
+        roles = {at: self._mark(data.axes[at], said[at]) for at in others if at not in times}
         roles |= dict.fromkeys(times, "time")
         others.sort(key=lambda at: (roles[at] != "draw", roles[at] == "time"))
         self.data, self.roles = data.transposed(others + series), [roles[at] for at in others]
@@ -58,6 +60,20 @@ class Dimensions:
         if self._has_names([first]):
             return by_name
         return "time" if headers.COUNTED_PERIOD.fullmatch(first) else axis.role
+
+    def _mark(self, axis: Axis, said: str | None) -> str:
+        """Tell what an axis holds that is neither the series nor the time."""
+        if said is not None and said in headers.MARKS:
+            return said
+        is_text = axis.is_stated and all(isinstance(label, str) for label in axis.labels)
+        if is_text and self.argument in _BY_MODEL:
+            return "model"
+        if self.argument == "base":
+            raise InputError(
+                "base has an axis beside its series and times, and does not say what that holds. "
+                "Pass draws as samples=, models as a dict by name, and anything else as one table."
+            )
+        return "draw"
 
     def _has_names(self, labels: Any) -> bool:
         return any((each.matcher.find(labels) >= 0).any() for each in self.known)

@@ -92,11 +92,11 @@ def _by_series(frames: Mapping[Any, Any], names: Sequence[Any]) -> Any:
 
     keyed = {key: _in_pandas(indexed(frame, names)) for key, frame in frames.items()}
     is_own = (key in frame.columns or any(map(is_measure, frame)) for key, frame in keyed.items())
-    if not all(is_own):
+    are_series = (Matcher(names).find(keyed) >= 0).all()
+    if not all(is_own) or (len(names) and not are_series):
         return frames
     if all(frame.shape[1] == 1 for frame in keyed.values()):
         return {key: frame.iloc[:, 0] for key, frame in keyed.items()}
-    are_series = (Matcher(names).find(keyed) >= 0).all()
     return pd.concat(keyed, names=["series"]) if are_series else frames
 
 

@@ -34,8 +34,8 @@ HOLDERS = {
     "dict of frames": lambda d: {name: d[[name]] for name in d},
     "dict of forecasts": lambda d: {name: d[name].rename("yhat").reset_index() for name in d},
     "long": long,
-    "stacked": lambda d: d.stack(),
-    "unstacked": lambda d: d.unstack(),
+    "stacked": lambda d: d.stack().to_frame(),
+    "unstacked": lambda d: d.unstack().to_frame(),
 }
 
 
@@ -61,6 +61,28 @@ def test_draws_may_have_a_series_that_is_named_like_a_time():
 
 def test_frames_that_overlap_are_draws():
     assert_allclose(br.reconcile(None, H, "ols", samples=[BASE - 1, BASE + 1]).point, OLS)
+
+
+def test_a_dict_of_models_is_not_averaged():
+    given = {"ets": BASE, "arima": 2 * BASE}
+    results = br.reconcile(given, H, "ols", sd={"arima": 0 * BASE + 2, "ets": 0 * BASE + 1})
+    assert_allclose(results["ets"].point, OLS)
+    assert_allclose(results["arima"].point, 2 * OLS)
+    assert_allclose(results["arima"].sd, 2 * results["ets"].sd)
+
+
+def test_an_axis_that_does_not_say_what_it_holds_is_refused():
+    coordinates = {"quantile": [0.1, 0.9], "time": MONTHS.to_timestamp(), "series": H.names}
+    for base in ([BASE, BASE + 1], xr.DataArray([BASE, BASE + 1], coordinates)):
+        with pytest.raises(br.InputError, match="does not say what that holds"):
+            br.reconcile(base, H, "ols")
+
+
+def test_a_stacked_column_stays_one_column():
+    stacked = BASE.stack()
+    assert br.scores.rmse(stacked, stacked[::-1] + 1) == 1
+    with pytest.raises(br.InputError, match="scaled as one"):
+        br.scores.mase(stacked, stacked + 1, stacked)
 
 
 def test_a_frame_for_each_series_brings_its_spread():
