@@ -112,6 +112,20 @@ def test_values_of_other_periods_are_refused(kind):
             call()
 
 
+def test_the_last_day_of_a_month_stands_for_the_month():
+    def at_ends(frame):
+        return frame.set_axis(frame.index.to_timestamp(how="end").normalize())
+
+    expected = br.reconcile(BASE, H, br.TopDown(UPPER), sd=SD)
+    for fc in (
+        br.reconcile(BASE, H, br.TopDown(at_ends(UPPER)), sd=at_ends(SD)[::-1]),
+        br.reconcile(at_ends(BASE), H, br.TopDown(UPPER), sd=SD),
+    ):
+        assert_allclose([fc.point, fc.sd], [expected.point, expected.sd])
+    fc = br.reconcile(long(BASE).assign(cutoff="2023-12"), H, residuals=at_ends(ERRORS))
+    assert set(fc.diagnostics.residual_counts) == {12}
+
+
 def test_proportions_are_picked_by_their_dates_and_an_earlier_row_serves_all():
     shares = pd.DataFrame({"A": [1.0, 2, 3, 4], "B": 4.0}, FUTURE.insert(0, PAST[-1]))
     fitted = br.TopDown(shares).fit(H)

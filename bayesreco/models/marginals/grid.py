@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import InputError, first_few
+from bayesreco.core.tolerances import SOLVED
 from bayesreco.models.marginals.empirical import Frequencies, Sample
 from bayesreco.models.marginals.kinds import Marginal, Normal
 from bayesreco.models.reconciler import Request
@@ -68,7 +69,7 @@ def marginals_of(
     require_bottom_forecasts(missing, hierarchy)
     sd = np.broadcast_to(sd, shape)
     if request.samples is not None:
-        given = np.isclose(sd, request.samples.std(axis=0, ddof=1), rtol=1e-9, atol=0)
+        given = np.isclose(sd, request.samples.std(axis=0, ddof=1), rtol=SOLVED, atol=0)
         if not (given | missing).all():
             raise InputError("samples have their own spread. Leave out sd, or samples.")
 

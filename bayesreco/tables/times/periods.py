@@ -85,7 +85,8 @@ class Periods:
                     "Write both one way."
                 )
             zoned = self.keys.tz is not None and other.keys.tz is not None
-            first, second = (p.keys if zoned else p.keys.tz_localize(None) for p in (self, other))
+            both = _keys_beside(self, other), _keys_beside(other, self)
+            first, second = (keys if zoned else keys.tz_localize(None) for keys in both)
             return to_ticks(first, "second"), to_ticks(second, "second")
         # 1999 may have been read as a year in one table and as a count in the other.
         if all(not _is_dated(p) or all(map(str.isdecimal, p.texts)) for p in (self, other)):
@@ -159,6 +160,16 @@ class Periods:
 
 def _is_dated(periods: Periods) -> bool:
     return isinstance(periods.keys, pd.DatetimeIndex)
+
+
+def _keys_beside(own: Periods, other: Periods) -> pd.DatetimeIndex:
+    """Let the last days of months, quarters or years stand for those that `other` names."""
+    reading = read_time(text_of(other.labels[0]), True) if len(other) else None
+    grain, keys = reading and reading.grain, own.keys
+    if not grain or grain.unit != "month" or keys.tz is not None:
+        return keys
+    are_ends = (keys.is_month_end & (keys.month % grain.step == 0)).all()
+    return keys.normalize() - pd.offsets.MonthBegin(grain.step) if are_ends else keys
 
 
 def _kind(periods: Periods) -> str:
