@@ -1,5 +1,6 @@
 """From a history to everything a reconciler takes, at one order or at every temporal order."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -20,6 +21,8 @@ from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import option
 
 Orders = bool | int | Iterable[int] | Hierarchy | None
+
+_COUNT = re.compile(r"(?<![\w.(,])(\d+)(?![\w.,])")  # a whole number that stands alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,11 +184,24 @@ def _whole_cycles(history: History, length: int, notes: list[str]) -> Floats:
 
 def fallbacks_of(fits: dict[int, BaseForecasts]) -> tuple[str, ...]:
     """Name the series whose base model fell back, with a sentence for each reason."""
-    by_reason: dict[str, list[str]] = {}
+    by_reason: dict[str, dict[str, str]] = {}
     for order, fit in fits.items():
         for name, reason in fit.fallbacks.items():
-            by_reason.setdefault(reason, []).append(_at_order(name, order, fits))
-    return tuple(f"{first_few(names)}: {why.rstrip('.')}." for why, names in by_reason.items())
+            alike = by_reason.setdefault(_COUNT.sub("#", reason), {})
+            alike[_at_order(name, order, fits)] = reason
+    return tuple(
+        f"{first_few(list(alike))}: {_with_ranges(alike.values()).rstrip('.')}."
+        for alike in by_reason.values()
+    )
+
+
+def _with_ranges(reasons: Iterable[str]) -> str:
+    """Join sentences that differ only in their counts: `only 3 to 9 values`."""
+    pieces = zip(*map(_COUNT.split, reasons), strict=True)
+    return "".join(
+        each[0] if len(set(each)) == 1 else f"{min(map(int, each))} to {max(map(int, each))}"
+        for each in pieces
+    )
 
 
 def _at_order(name: object, order: int, fits: dict[int, BaseForecasts]) -> str:

@@ -32,10 +32,6 @@ FITTED = ("fitted", ".fitted", "fit", "fitted value")
 ACTUAL = ("y", "actual", "actuals", "observed")
 VALUES = ("value", *POINT, *RESIDUAL, *FITTED, *ACTUAL, SIMULATED)
 
-_MEASURES = re.compile(
-    r"indicator|measure|variable|metric|\bunits?\b|statistic|element|series type|data ?type|flow"
-    r"|scenario|version|adjust|currency|frequency|\bkpi\b"
-)
 _AMOUNTS = re.compile(r"^y$|value|sales|quantity|qty|units|count\b|amount|demand|volume|revenue")
 DRAW = re.compile(r"(?:sample|draw|path)[-_. ]?\d+")
 COUNTED_PERIOD = re.compile(r"(?i)(h|f|t\+?|d|step|horizon|lead|day|week|month|period)?[_ ]?\d+")
@@ -53,11 +49,6 @@ _OTHER = re.compile("|".join([*SD, *VARIANCE, "lower", "upper", "lo", "hi", "med
 def is_time_name(column: Hashable) -> bool:
     """Tell whether a column has a name that times usually have."""
     return fold(column) in TIMES or fold(column) in PART_OF
-
-
-def names_measures(column: Hashable) -> bool:
-    """Tell a column whose labels are different quantities or versions, which must not be added."""
-    return bool(_MEASURES.search(fold(column)))
 
 
 def names_amounts(column: Hashable) -> bool:

@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
+from bayesreco.core.labels import text_of
 from bayesreco.tables import headers
-from bayesreco.tables.columns import Columns, combine, factorize, match_column
+from bayesreco.tables.columns import Columns, combine, factorize, first_column, match_column
 from bayesreco.tables.numbers import may_be_values
 from bayesreco.tables.options import Undecided, option
+from bayesreco.tables.quantities import covariates, covariates_note
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.reshape import melted
+from bayesreco.tables.series.templates import likely_template
 from bayesreco.tables.series.totals import SINGLE_PRECISION, is_total_word
 from bayesreco.tables.table import HISTORY, Table
 
@@ -45,6 +48,8 @@ def with_key_across(table: Table, key: str) -> Table:
             f"no parts of it. {option('ignore')} leaves them out.",
             ignore=extra,
         )
+    if table.argument == HISTORY and not run and (found := covariates(table.raw, values)):
+        warn(covariates_note(found))
     note = f"The columns {first_few(values)} were taken for the values of the key {key!r}."
     raw = replace(table.raw, notes=(*table.raw.notes, note))
     if table.is_wide:
@@ -60,23 +65,41 @@ def with_key_across(table: Table, key: str) -> Table:
 
 
 def no_key_column(argument: str, raw: RawTable, keys: Sequence[str]) -> InputError:
-    absent = [key for key in keys if match_column(raw.frame, key) is None]
-    if any(did_you_mean(key, raw.frame.columns) for key in keys):
+    """Say that keys have no columns, and advise a `split` if the names seem to hold them."""
+    frame = raw.frame
+    absent = [key for key in keys if match_column(frame, key) is None]
+    if any(did_you_mean(key, frame.columns) for key in keys):
         raw.find(absent[0], "The hierarchy")
-    return InputError(
+    fault = (
         f"The hierarchy names the columns {first_few(keys, 12)}, but {argument.lower()} has "
-        f"{first_few(raw.frame.columns, 12)}. If the names of the series hold these keys, say how "
-        f"with {option('split')}."
+        f"{first_few(frame.columns, 12)}. If the names of the series hold these keys, say how with"
     )
+    if argument == HISTORY and len(absent) == len(keys) > 1:
+        column = first_column(frame, headers.SERIES)
+        labels = frame.columns[1:] if column is None else factorize(frame[column])[1]
+        names = list(map(text_of, labels))
+        if template := likely_template(names, keys, is_wide=column is None):
+            return Undecided(
+                f"{fault} {option('split', template)}, which takes the keys in this order from "
+                f"names such as {max(names, key=len)!r}.",
+                split=template,
+            )
+    return InputError(f"{fault} {option('split')}.")
 
 
 def added_up(raw: RawTable, columns: Columns) -> Columns:
-    """Return the first columns and the one called a total after them, if that is their sum."""
-    end = next((at for at, column in enumerate(columns) if at > 1 and is_total_word(column)), 0)
-    if not end:
+    """Return the columns that add up to one called a total, and that one last; or none.
+
+    They are all those before it or, if it is the first, those that follow it up to some point.
+    """
+    at = next((at for at, column in enumerate(columns) if is_total_word(column)), None)
+    if at is None:
         return []
-    values = np.nan_to_num(
-        replace(raw, frame=raw.frame.iloc[:_SAMPLED_ROWS]).numbers(columns[: end + 1])
+    parts = columns[:at] if at > 1 else columns[at + 1 :]
+    sample = replace(raw, frame=raw.frame.iloc[:_SAMPLED_ROWS])
+    values = np.nan_to_num(sample.numbers([columns[at], *parts]))
+    is_sum = np.isclose(values[:, 1:].cumsum(axis=1), values[:, :1], SINGLE_PRECISION, 0).all(
+        axis=0
     )
-    is_sum = np.allclose(values[:, :-1].sum(axis=1), values[:, -1], SINGLE_PRECISION, 0)
-    return columns[: end + 1] if is_sum and values.any() else []
+    count = int(np.flatnonzero(is_sum).max(initial=0)) + 1
+    return [*parts[:count], columns[at]] if count > 1 and values.any() else []

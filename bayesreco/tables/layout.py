@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,12 @@ from bayesreco.tables.key_across import LONG_REPEATS, no_key_column, with_key_ac
 from bayesreco.tables.numbers import has_number, is_numeric, may_be_values
 from bayesreco.tables.options import SeriesOptions, Undecided, option
 from bayesreco.tables.read import RawTable, open_unchecked
-from bayesreco.tables.reshape import with_years_unfolded
+from bayesreco.tables.reshape import (
+    has_dates,
+    with_keys_filled,
+    with_plain_years,
+    with_years_unfolded,
+)
 from bayesreco.tables.selection import chosen_rows, chosen_series, ignored_columns
 from bayesreco.tables.table import HISTORY, Shape, Table
 from bayesreco.tables.times.detect import (
@@ -45,6 +51,7 @@ _NUMBERED_DATES = (r"(19|20)\d\d(\d\d){0,2}", r"[2-5]\d{4}")  # calendar; spread
 # A table with more columns than this is wide, and looking into each would be slow.
 _LONG_COLUMNS = 50
 _NEARLY_ALL = 0.9
+_STATISTICAL_TIMES = ("time period", "ref date")  # of SDMX, and of Statistics Canada
 
 
 def find_layout(
@@ -59,6 +66,8 @@ def find_layout(
         raise InputError(f"{argument} is a column without labels. Pass a frame, or an array.")
     raw = open_unchecked(source, options if is_main else options.beside(source))
     names, keys, by_period = _sought(raw.frame, structure)
+    if argument == HISTORY:
+        raw = with_keys_filled(with_plain_years(raw), keys, options)
     raw = chosen_rows(raw, options, keys, binds=is_main)
     raw = raw.with_column_keys(keys if options.split is None else ())
     ignored = ignored_columns(raw.frame, options.ignore)
@@ -95,7 +104,9 @@ def find_layout(
 
 def outline(source: Any, options: SeriesOptions) -> Table:
     """Find only a history's time, with no hierarchy. The other columns are `unused`."""
-    raw = open_unchecked(source, options)
+    raw = with_plain_years(open_unchecked(source, options))
+    texts = takewhile(lambda column: not may_be_values(raw.frame[column]), raw.frame.columns)
+    raw = with_keys_filled(raw, list(texts), options)
     raw = chosen_rows(raw, options, (), binds=False)
     left_out = [c for each in ignored_columns(raw.frame, options.ignore).values() for c in each]
     roles = _Roles(HISTORY, raw, options, Matcher([]), left_out, is_outline=True)
@@ -183,7 +194,7 @@ class _Roles:
             self.ids, self.has_key_columns = columns, True
         elif is_needed and not in_names:
             if columns.count(None) > 1:
-                raise no_key_column(self.argument, self.raw, keys)
+                raise no_key_column(self.argument, replace(self.raw, frame=frame[self.free]), keys)
             self.ids = [column for column in columns if column is not None]
             self.key_across = keys[columns.index(None)]
         elif not in_names:
@@ -285,12 +296,30 @@ class _Roles:
         if when is None:
             when = detect_time_columns(self.frame, self._open)
             when = [] if len(when) == 1 and self._heads_periods(when[0]) else when
+            when = self._better_time(when) or when
         roles = Counter([*self.ids, *when, self.value])
         if twice := [column for column, count in roles.items() if count > 1]:
             raise InputError(
                 f"The column {twice[0]!r} can be only one of a key, the time and the value."
             )
         return self._take(when)
+
+    def _better_time(self, when: Columns) -> Columns:
+        """Find the time if `when` cannot be it: a month without a year, or the day of an export."""
+        frame = self.frame
+        others = [column for column in self._open[:_LONG_COLUMNS] if not is_time_name(column)]
+        if len(when) > 1 or not self.is_history:
+            return []
+        stated = [column for column in others if fold(column) in _STATISTICAL_TIMES]
+        if not when or (stated and frame[when[0]].nunique() == 1):
+            return [] if self._counted_time() else stated[:1]
+        if headers.PART_OF.get(fold(when[0])) in (None, "year") or has_dates(frame[when[0]]):
+            return []
+        dates = [column for column in others if has_dates(frame[column])][:1]
+        is_count = is_numeric(frame[when[0]])
+        if dates and is_count and frame[dates[0]].nunique() <= frame[when[0]].nunique():
+            return []  # it numbers the periods
+        return dates
 
     def _heads_periods(self, column: Hashable) -> bool:
         """Tell a corner cell such as TIME, which names the periods across and not its own rows."""

@@ -1,7 +1,7 @@
-"""Tables that keep a key, or a part of the time, in the names of their columns."""
+"""Tables laid out for the eye: keys that are written once, and times in the names of columns."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +9,20 @@ import pandas as pd
 
 from bayesreco.core.errors import first_few
 from bayesreco.core.labels import fold, text_of
-from bayesreco.tables.columns import Columns, factorize
+from bayesreco.tables.columns import Columns, factorize, match_column
 from bayesreco.tables.headers import PART_OF
+from bayesreco.tables.options import SeriesOptions
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.series.totals import is_total_word
+from bayesreco.tables.times.detect import is_period_label
 from bayesreco.tables.times.spellings import month_number
 
 _YEAR = re.compile(r"(?:1[89]|2[01])\d\d")
+_CODED_YEAR = re.compile(r"(\d{4}\w*) \[YR\1\]")
 _NAMED_PART = re.compile(r"(?:(q)(?:tr|uarter)?|(w)(?:k|eek)?|(m)(?:onth)?) ?\d\d?")
 _NUMBER = re.compile(r"\d\d?")
 _PARTS = {"q": "quarter", "w": "week", "m": "month"}
+_SAMPLED_ROWS = 20
 _WHOLE_YEAR = ("year", "annual", "full year", "ytd", "average", "avg", "mean")
 
 
@@ -35,6 +39,45 @@ def melted(raw: RawTable, columns: Columns, name: str) -> tuple[RawTable, Hashab
 
 def _unused_name(frame: pd.DataFrame, name: str) -> str:
     return _unused_name(frame, f"{name} ") if name in frame.columns else name
+
+
+def has_dates(column: pd.Series) -> bool:
+    """Tell a column of dates or periods from one of numbers or names."""
+    cells = column.iloc[:_SAMPLED_ROWS].dropna()
+    return 2 * sum(is_period_label(text_of(cell)) for cell in cells) > len(cells)
+
+
+def with_keys_filled(raw: RawTable, keys: Sequence[Hashable], options: SeriesOptions) -> RawTable:
+    """Repeat the keys that a pivot table writes only in the first row of their group."""
+    columns = [match_column(raw.frame, key) for key in keys]
+    columns = [column for column in columns if column is not None]
+    if not columns or "" in options.total_label or not raw.frame[columns[0]].hasnans:
+        return raw
+    frame, is_written = raw.frame.copy(), raw.frame[columns].notna().to_numpy()
+    # Keys to the left of the first that a row writes are those of the row above. Rows without any
+    # are totals or remarks, unless they are so many that they must be the periods of a series.
+    has_key = is_written.any(axis=1)
+    repeated = np.where(has_key, is_written.argmax(axis=1), 0)
+    if has_key.mean() <= 1 / 2:
+        repeated[~has_key] = len(columns)
+    if not is_written[0, 0] or not repeated.any():
+        return raw
+    filled = columns[: repeated.max()]
+    for at, column in enumerate(filled):
+        frame[column] = frame[column].mask(at < repeated, frame[column].ffill())
+        if frame.loc[is_written[:, at], columns[: at + 1]].duplicated().any():
+            return (
+                raw  # it is written on every row where it applies, so a blank means another thing
+            )
+    note = f"Empty cells in {first_few(filled)} were taken to repeat the key above them."
+    return replace(raw, frame=frame, notes=(*raw.notes, note))
+
+
+def with_plain_years(raw: RawTable) -> RawTable:
+    """Name columns such as the World Bank's `2020 [YR2020]` by their period alone."""
+    coded = (_CODED_YEAR.fullmatch(name) for name in raw.frame.columns if isinstance(name, str))
+    names = {match[0]: match[1] for match in coded if match}
+    return replace(raw, frame=raw.frame.rename(columns=names)) if names else raw
 
 
 def with_years_unfolded(raw: RawTable, free: Columns) -> RawTable:

@@ -134,3 +134,28 @@ def test_twins_and_constants_are_parts():
     (a,) = parts(1).T
     assert_allclose(total(long({"a": a, "b": a}, "k"), "k"), 2 * a)
     assert_allclose(total(long({"a": [10] * 9, "b": [20] * 9, "c": [30] * 9}, "k"), "k"), 60)
+
+
+@pytest.mark.parametrize("shape", ["trend", "season", "lines"])
+@pytest.mark.parametrize("weights", [(1, 2, 3, 4), (10, 20, 30, 40, 50, 60), (2, 3, 5, 5, 8)])
+def test_series_that_share_a_shape_are_not_doubted(shape, weights):
+    steps = np.arange(24)
+    shapes = {
+        "trend": lambda weight: weight * (10 + steps),
+        "season": lambda weight: weight * (10 + 3 * np.sin(steps)),
+        "lines": lambda weight: 100 * weight + (weight % 4) * steps,
+    }
+    series = {f"s{at}": shapes[shape](weight) for at, weight in enumerate(weights)}
+    assert_allclose(total(long(series, "shop"), "shop"), sum(series.values()))
+
+
+def test_one_two_and_three_times_a_trend_are_all_parts():
+    series = {f"s{weight}": weight * (10 + np.arange(24)) for weight in (1, 2, 3)}
+    with pytest.warns(br.ReconciliationWarning, match="'s3' equals the sum"):
+        assert_allclose(total(long(series, "shop"), "shop"), 2 * series["s3"])
+
+
+def test_a_shared_season_with_noise_of_their_own_is_no_near_total():
+    season, rng = 10 + 3 * np.sin(np.arange(24)), np.random.default_rng(0)
+    series = {f"s{weight}": weight * season + rng.normal(size=24) for weight in (20, 30, 50)}
+    assert_allclose(total(long(series, "shop"), "shop"), sum(series.values()))

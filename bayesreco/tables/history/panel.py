@@ -16,6 +16,8 @@ from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.clock import check_clock_change, fill_repeated_hours, in_timezone
 from bayesreco.tables.times.ticks import place_times
 
+_SCATTERED = 2  # the usual number of steps from one time to the next, beyond which they are no grid
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -46,6 +48,8 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     if timeline.frequency.unit == "second":
         about += check_clock_change(dated.times, dated.codes, options)
     if options.gaps == "error":
+        if options.frequency is None:
+            check_stamps(when, timeline)
         _check_span(when, timeline)
     which, series = table.which, table.series
     remarks: list[str] = []
@@ -69,6 +73,18 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     kept, left_out = dated.complete(~is_blank)
     timeline = replace(timeline[kept], notes=timeline.notes + about + left_out)
     return Panel(series, placed[0][kept], timeline)
+
+
+def check_stamps(when: Ints, timeline: Timeline) -> None:
+    """Advise a frequency for the moments of transactions, which leave most seconds empty."""
+    jumps = np.diff(np.unique(when)) if timeline.frequency.unit == "second" else []
+    if len(jumps) and np.median(jumps) > _SCATTERED:
+        raise Undecided(
+            f"The times from {timeline[0]} to {timeline[-1]} are scattered, as those of "
+            f"transactions are. {option('frequency', 'daily')} puts each in the day that holds "
+            "it; hourly, weekly and monthly do likewise.",
+            frequency="daily",
+        )
 
 
 def _check_span(when: Ints, timeline: Timeline) -> None:

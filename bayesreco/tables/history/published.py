@@ -19,8 +19,9 @@ from bayesreco.tables.columns import KeyColumns, combine
 from bayesreco.tables.decisions import Doubt
 from bayesreco.tables.options import HistoryOptions, option
 from bayesreco.tables.series.matching import TableSeries, stands_above_others, without_total_marks
-from bayesreco.tables.series.sums import Verdict, names_a_group, partial_sums, sums_of_the_rest
-from bayesreco.tables.series.totals import TOTAL_MARK, is_total_word
+from bayesreco.tables.series.partial_sums import partial_sums
+from bayesreco.tables.series.sums import Verdict, names_a_group, sums_of_the_rest
+from bayesreco.tables.series.totals import SINGLE_PRECISION, TOTAL_MARK, is_total_word
 
 _EMPTY = "(empty)"
 _SUBTOTAL = re.compile(r"(?i)(?:sub)?total:? (.+)|(.+?) (?:(?:sub)?total|sum|gesamt|ergebnis)")
@@ -48,15 +49,11 @@ def mark_totals(
     totals: dict[int, list[object]] = {}
     for key, level in _finest_levels(formula):
         below = [k for k in range(len(codes)) if k not in level]
-        group = combine([np.zeros(len(kept), dtype=int), *(codes[k] for k in level if k != key)])[0]
-        usable = kept & (codes[key] >= 0)
-        if below:
-            usable &= ~stands_above_others([group, codes[key], *(codes[k] for k in below)])
-        if usable.sum() < 2:
+        group, node = _groups_and_nodes(codes, key, level, kept)
+        if np.count_nonzero(node >= 0) < 2:
             continue
-        node = np.full(len(kept), -1)
-        node[usable], first = combine([group[usable], codes[key][usable]])
-        first = np.flatnonzero(usable)[first]
+        nodes, first = np.unique(node, return_index=True)
+        first = first[nodes >= 0]  # a series of each node
         label, names = pd.factorize(spelt[key][first])
         named = np.array(list(map(names_a_group, names)))
         verdict = sums_of_the_rest(values, node, group[first], label, named)
@@ -66,7 +63,8 @@ def mark_totals(
             notes.append(found_note(totals[key], where))
             is_total = np.isin(node, verdict.exact)
             # A total that is divided further holds sums that the formula does not have.
-            kept &= ~(is_total & (np.bincount(node + 1)[node + 1] > 1))
+            is_divided = np.bincount(node + 1)[node + 1] > 1
+            kept &= ~(is_total & is_divided)
             for k in (key, *below):
                 labels[k][is_total], codes[k][is_total] = TOTAL_MARK, -1
             node[is_total] = -1
@@ -78,6 +76,23 @@ def mark_totals(
     return replace(series, labels=labels), kept
 
 
+def _groups_and_nodes(
+    codes: list[Ints], key: int, level: list[int], kept: Bools
+) -> tuple[Ints, Ints]:
+    """Number what each series is part of: at `level` without `key`, and at `level` itself.
+
+    Series that are totals already have the node -1.
+    """
+    group = combine([np.zeros(len(kept), dtype=int), *(codes[k] for k in level if k != key)])[0]
+    is_part = kept & (codes[key] >= 0)
+    if below := [codes[k] for k in range(len(codes)) if k not in level]:
+        is_part &= ~stands_above_others([group, codes[key], *below])
+    node = np.full(len(kept), -1)
+    if is_part.any():
+        node[is_part] = combine([group[is_part], codes[key][is_part]])[0]
+    return group, node
+
+
 def _with_subtotals(labels: KeyColumns) -> KeyColumns:
     """Mark a pivot table's rows `North Total` and `Grand Total`, whose further keys are empty."""
     labels, empty = [column.copy() for column in labels], pd.isna(np.array(labels))
@@ -85,12 +100,15 @@ def _with_subtotals(labels: KeyColumns) -> KeyColumns:
     for at in np.flatnonzero(empty[-1] & ~empty.all(axis=0)):
         key = int(np.flatnonzero(~empty[:, at])[-1])
         label = labels[key][at]
-        if named := _SUBTOTAL.fullmatch(text_of(label)):
-            label = named[1] or named[2]
-        if is_total_word(labels[key][at]) or (named and label in known[key]):
-            labels[key][at] = TOTAL_MARK if is_total_word(labels[key][at]) else label
-            for column in labels[key + 1 :]:
-                column[at] = TOTAL_MARK
+        subtotal = _SUBTOTAL.fullmatch(text_of(label))
+        if is_total_word(label):
+            labels[key][at] = TOTAL_MARK
+        elif subtotal and (parent := subtotal[1] or subtotal[2]) in known[key]:
+            labels[key][at] = parent
+        else:
+            continue
+        for column in labels[key + 1 :]:
+            column[at] = TOTAL_MARK
     return labels
 
 
@@ -140,8 +158,10 @@ def found_note(names: list[object], where: str) -> str:
 def near_doubt(labels: Iterable[object], verdict: Verdict, where: str) -> Doubt:
     """Advise taking for totals the labels that are nearly the sum of the others."""
     names = list(dict.fromkeys(map(text_of, labels)))
+    distance = verdict.distance.max()
+    relation = f"is within {100 * distance:.2g}% of" if distance > SINGLE_PRECISION else "equals"
     return Doubt(
-        f"In {where}, {first_few(names)} is within {100 * verdict.distance.max():.2g}% of the sum "
+        f"In {where}, {first_few(names)} {relation} the sum "
         "of the others. If it is their total, it is counted twice: "
         f"{option('total_label', names[:3])} with {option('totals', 'rebuild')} sets it aside and "
         "adds up the others instead.",

@@ -13,8 +13,11 @@ from bayesreco.tables.decisions import Doubt
 from bayesreco.tables.history.published import found_note, near_doubt
 from bayesreco.tables.numbers import is_numeric
 from bayesreco.tables.options import Undecided, option
+from bayesreco.tables.quantities import likely_measure, tells_measures
+from bayesreco.tables.reshape import has_dates
 from bayesreco.tables.scatter import conflicting
-from bayesreco.tables.series.sums import names_a_group, partial_sums, sums_of_the_rest
+from bayesreco.tables.series.partial_sums import partial_sums
+from bayesreco.tables.series.sums import names_a_group, sums_of_the_rest
 from bayesreco.tables.series.totals import is_total_mark, is_total_word
 from bayesreco.tables.table import Table
 from bayesreco.tables.timeline import Timeline
@@ -39,18 +42,23 @@ def repeats_error(table: Table, timeline: Timeline, cells: Ints, numbers: Floats
     places = combine([cells.reshape(-1, width)[:, 0]])[0]
     apart = {c: len(combine([places, factorize(frame[c])[0]])[1]) for c in table.unused}
     apart = {column: count for column, count in apart.items() if count > places.max() + 1}
-    keys = [
-        c for c in apart if _may_be_key(table, c) and len(repeated) > np.count_nonzero(counts) / 2
-    ]
-    if keys:
-        column = max(keys, key=apart.__getitem__)
+    is_usual = len(repeated) > np.count_nonzero(counts) / 2
+    if is_usual and (dates := [column for column in apart if _is_finer_time(table, column)]):
+        return Undecided(
+            f"{fault} Those rows have their own dates, which {option('time', dates[0])} takes for "
+            f"the time. {adding} would add them up to {timeline.frequency} values instead.",
+            time=dates[0],
+        )
+    if is_usual and (keys := [column for column in apart if _may_be_key(table, column)]):
+        measures = [c for c in keys if tells_measures(c, factorize(frame[c])[1])]
+        column = max(measures or keys, key=apart.__getitem__)
         labels = list(map(text_of, factorize(frame[column])[1]))
-        where = {column: labels[0]}
+        where = {column: likely_measure(labels)}
         return Undecided(
             f"{fault} Those rows differ in {column!r}: {first_few(labels)}. If these are different "
             f"measures, keep one, as with {option('where', where)}. If they are parts of one, add "
             f"the key to the hierarchy, or add them up with {adding}.",
-            **{"where": where} if headers.names_measures(column) else {"repeats": "sum"},
+            **{"where": where} if measures else {"repeats": "sum"},
         )
     is_grouped = table.options.repeats != "once" and _is_grouped(table, cells)
     if not differ.any() and not is_grouped:
@@ -65,6 +73,15 @@ def repeats_error(table: Table, timeline: Timeline, cells: Ints, numbers: Floats
         "and wrong if one row corrects another: then delete it.",
         repeats="sum",
     )
+
+
+def _is_finer_time(table: Table, column: Hashable) -> bool:
+    """Tell dates that divide the periods, where the user chose neither time nor frequency."""
+    is_chosen = table.options.time is not None or getattr(table.options, "frequency", None)
+    if table.time is None or is_chosen or not has_dates(table.frame[column]):
+        return False
+    dates, periods = factorize(table.frame[column])[0], factorize(table.time)[0]
+    return len(combine([dates, periods])[1]) == len(combine([dates])[1])
 
 
 def _is_grouped(table: Table, cells: Ints) -> bool:

@@ -9,8 +9,10 @@ from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.structure import Structure
 from bayesreco.tables import headers
+from bayesreco.tables.key_across import added_up
 from bayesreco.tables.numbers import may_be_values
 from bayesreco.tables.options import HistoryOptions, Undecided, option
+from bayesreco.tables.reshape import has_dates
 from bayesreco.tables.series.totals import is_total_word
 from bayesreco.tables.table import Table
 
@@ -43,11 +45,12 @@ def _find_value(table: Table) -> Hashable:
     if not table.values:
         raise InputError("The table has no column of values beside its keys and its time.")
     numeric = [column for column in table.values if may_be_values(table.frame[column])]
+    numeric = [column for column in numeric if not has_dates(table.frame[column])] or numeric
     customary = [column for column in numeric if fold(column) in ("value", "y")]
     for found in (table.values, numeric, customary):
         if len(found) == 1:
             return found[0]
-    likely = headers.likely_values(numeric or table.values)
+    likely = headers.likely_values(added_up(table.raw, numeric)[-1:] or numeric or table.values)
     raise Undecided(
         f"The values could be in {first_few(numeric or table.values, 12)}. Pick one, as with "
         f"{option('value', likely)}.",
