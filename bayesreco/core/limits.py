@@ -1,5 +1,6 @@
 """Sizes past which a request is refused at once, rather than left to exhaust the machine."""
 
+import math
 from numbers import Integral
 
 from bayesreco.core.errors import InputError
@@ -8,7 +9,8 @@ MAX_FORMULA_KEYS = 64
 MAX_LEVELS = 4_096
 MAX_HORIZON = 100_000
 MAX_DRAWS = 10_000_000
-MAX_ARRAY_BYTES = 8 * 10**9
+_GB = 10**9
+MAX_ARRAY_BYTES = 8 * _GB
 
 
 def check_count(argument: str, value: object, most: int) -> int:
@@ -22,11 +24,9 @@ def check_count(argument: str, value: object, most: int) -> int:
 
 def check_size(what: str, shape: tuple[int, ...], instead: str) -> None:
     """Refuse a dense float64 array over the limit. `instead` is a sentence: the cheaper way."""
-    size = 8
-    for length in shape:
-        size *= int(length)
+    size = 8 * math.prod(map(int, shape))
     if size > MAX_ARRAY_BYTES:
         raise InputError(
             f"{what} would be {' x '.join(f'{length:,}' for length in shape)} numbers, "
-            f"{size / 1e9:,.1f} GB, over the limit of {MAX_ARRAY_BYTES / 1e9:.0f} GB. {instead}"
+            f"{size / _GB:,.1f} GB, over the limit of {MAX_ARRAY_BYTES / _GB:.0f} GB. {instead}"
         )

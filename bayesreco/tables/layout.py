@@ -26,8 +26,7 @@ from bayesreco.tables.columns import (
     is_row_numbers,
     match_column,
 )
-from bayesreco.tables.containers import spells_dates
-from bayesreco.tables.headers import is_time_name
+from bayesreco.tables.headers import is_time_name, spells_dates
 from bayesreco.tables.key_across import LONG_REPEATS, no_key_column, with_key_across
 from bayesreco.tables.numbers import has_number, is_numeric, may_be_values
 from bayesreco.tables.options import SeriesOptions, Undecided, option
@@ -69,7 +68,7 @@ def find_layout(
     if argument == HISTORY:
         raw = with_keys_filled(with_plain_years(raw), keys, options)
     raw = chosen_rows(raw, options, keys, binds=is_main)
-    raw = raw.with_column_keys(keys if options.split is None else ())
+    raw = raw.with_column_keys(_header_keys(raw, keys) if options.split is None else ())
     ignored = ignored_columns(raw.frame, options.ignore)
     left_out = [column for each in ignored.values() for column in each]
     roles = _Roles(argument, raw, options, names, left_out)
@@ -116,6 +115,14 @@ def outline(source: Any, options: SeriesOptions) -> Table:
     others = [column for column in roles.frame.columns if column in left]
     shape: Shape = "across" if periods else "long"
     return Table(HISTORY, roles.raw, options, shape, (), [], time, periods, others)
+
+
+def _header_keys(raw: RawTable, keys: Sequence[str]) -> Sequence[str]:
+    """Return the keys, or all rows of the header if the formula sums over some of those."""
+    if (levels := raw.header_levels) is None or not keys:
+        return keys
+    found = [match_column(levels, key) for key in keys]
+    return list(levels) if None not in found and levels.duplicated(found).any() else keys
 
 
 def _sought(

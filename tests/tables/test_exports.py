@@ -131,6 +131,13 @@ def test_a_covariate_draws_a_warning_and_a_part_with_such_a_name_does_not(read):
         load_history(frame.assign(holiday=B % 2), "purpose")
 
 
+def test_a_formula_may_sum_over_a_row_of_the_header(tmp_path):
+    columns = pd.MultiIndex.from_product([["N", "S"], ["a", "b"]], names=["state", "kind"])
+    frame = pd.DataFrame(VALUES.T, pd.Index(MONTHS, name="date"), columns)
+    frame.to_csv(path := tmp_path / "table.csv")
+    assert_allclose(load_history(path, "state", repeats="sum").values.T, [TOTAL, A + B, C + D])
+
+
 def test_keys_in_names_get_a_split_that_works():
     frame = long(zip(["N/a", "N/b", "S/a", "S/b"], VALUES, strict=True), "unique_id")
     with pytest.raises(br.InputError, match="call again") as error:

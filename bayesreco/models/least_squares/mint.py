@@ -1,22 +1,27 @@
 """Minimum-trace reconciliation (Wickramasuriya, Athanasopoulos and Hyndman, 2019)."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
-from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.errors import check_choice
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Covariance
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.model import LeastSquares
+from bayesreco.models.least_squares.model import LeastSquares, sized
 from bayesreco.models.least_squares.own_covariance import OwnCovariance
 from bayesreco.models.options import copy_options
 from bayesreco.models.reconciler import Training
 from bayesreco.structure import Structure
+from bayesreco.tables.axes import Axis
+
+if TYPE_CHECKING:
+    from bayesreco.tables.labels import Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,8 @@ class MinT(LeastSquares):
     Args:
         covariance: `"shrink"` or `"sample"` to estimate it from residuals. Or your own: a
             `Diagonal`, `LowRank`, `Block`, `Dense`, square array or labelled frame, or a list with
-            one per horizon. Without residuals or `sd`, your own is also taken for the spread.
+            one per horizon; or a dict or xarray of them by date. Without residuals or `sd`, your
+            own is also taken for the spread.
 
     >>> import bayesreco as br
     >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
@@ -43,9 +49,29 @@ class MinT(LeastSquares):
         _ = self._own
 
     @cached_property
-    def _own(self) -> list[OwnCovariance]:
+    def _by_horizon(self) -> tuple[list[OwnCovariance], Axis]:
         given = self.covariance
-        return [] if isinstance(given, str) else OwnCovariance.by_horizon(given)
+        return ([], Axis()) if isinstance(given, str) else OwnCovariance.by_horizon(given)
+
+    @property
+    def _own(self) -> list[OwnCovariance]:
+        return self._by_horizon[0]
+
+    @property
+    def is_dated(self) -> bool:
+        return self._by_horizon[1].is_dated
+
+    def at(self, hierarchy: Structure, labels: "Labels") -> "MinT":
+        if not self.is_dated:
+            return self
+        from bayesreco.tables.forecasts.align import places_at
+
+        places = places_at("The covariance", self._by_horizon[1], hierarchy, labels)
+        if places is None or np.array_equal(places, np.arange(len(self._own))):
+            return self
+        model = copy(self)
+        object.__setattr__(model, "_by_horizon", ([self._own[at] for at in places], Axis()))
+        return model
 
     @property
     def name(self) -> str:
@@ -66,33 +92,16 @@ class MinT(LeastSquares):
 
     def same_errors(self, hierarchy: Structure, first: Ints, second: Ints) -> Bools:
         same = np.ones(len(first), dtype=bool)
-        for own in self._sized(hierarchy):
-            same &= np.isclose(own.diagonal()[first], own.diagonal()[second], rtol=ROUNDING, atol=0)
+        for own in self._own:
+            variances = sized("The covariance", own, hierarchy).diagonal()
+            same &= np.isclose(variances[first], variances[second], rtol=ROUNDING, atol=0)
         return same
 
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
     ) -> Sequence[Covariance]:
-        if not self._own:
-            return [self.needs("residuals", errors)]
-        if training.kept is None:
-            return self._sized(training.hierarchy)
-        return [
-            own.ordered(training.hierarchy, merged=True)
-            if own.names
-            else own.covariance.subset(training.kept)
-            for own in self._own
-        ]
-
-    def _sized(self, hierarchy: Structure) -> list[Covariance]:
-        covariances, size = [own.ordered(hierarchy) for own in self._own], hierarchy.n_series
-        for own in covariances:
-            if own.size != size:
-                raise InputError(
-                    f"The covariance has {own.size:,} series and the hierarchy {size:,}. "
-                    "Give it a row and a column for each of hierarchy.names."
-                )
-        return covariances
+        own = [sized("The covariance", w, training.hierarchy, training.kept) for w in self._own]
+        return own or [self.needs("residuals", errors)]
 
     def __repr__(self) -> str:
         return f"MinT({([own.covariance for own in self._own] or self.covariance)!r})"
