@@ -68,7 +68,8 @@ def no_key_column(argument: str, raw: RawTable, keys: Sequence[str]) -> InputErr
     """Say that keys have no columns, and advise a `split` if the names seem to hold them."""
     frame = raw.frame
     absent = [key for key in keys if match_column(frame, key) is None]
-    if any(did_you_mean(key, frame.columns) for key in keys):
+    others = [column for column in frame.columns if not headers.is_time_name(column)]
+    if any(did_you_mean(key, others) for key in keys):
         raw.find(absent[0], "The hierarchy")
     fault = (
         f"The hierarchy names the columns {first_few(keys, 12)}, but {argument.lower()} has "

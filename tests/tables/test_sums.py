@@ -159,3 +159,10 @@ def test_a_shared_season_with_noise_of_their_own_is_no_near_total():
     season, rng = 10 + 3 * np.sin(np.arange(24)), np.random.default_rng(0)
     series = {f"s{weight}": weight * season + rng.normal(size=24) for weight in (20, 30, 50)}
     assert_allclose(total(long(series, "shop"), "shop"), sum(series.values()))
+
+
+def test_a_series_that_ended_long_ago_does_not_stop_the_search():
+    values = parts(5, periods=500)
+    values[50:, 0] = 0
+    frame = pd.DataFrame(values, pd.date_range("2020-01-01", periods=500), list("abcde"))
+    assert_allclose(total(frame, "shop"), values.sum(axis=1))

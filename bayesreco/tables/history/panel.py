@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.limits import check_size
@@ -77,8 +78,9 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
 
 def check_stamps(when: Ints, timeline: Timeline) -> None:
     """Advise a frequency for the moments of transactions, which leave most seconds empty."""
-    jumps = np.diff(np.unique(when)) if timeline.frequency.unit == "second" else []
-    if len(jumps) and np.median(jumps) > _SCATTERED:
+    if timeline.frequency.unit != "second" or len(timeline) < 2:
+        return
+    if np.median(np.diff(np.sort(pd.unique(when.ravel())))) > _SCATTERED:
         raise Undecided(
             f"The times from {timeline[0]} to {timeline[-1]} are scattered, as those of "
             f"transactions are. {option('frequency', 'daily')} puts each in the day that holds "

@@ -107,5 +107,6 @@ def _empty_key(
         )
     return InputError(
         f"{cause} A key may be empty only at the end of a nested path, for a branch with no "
-        f"children. Fill it in or, if these rows are totals, set {option('total_label', '')}.",
+        f"children. Fill it in or, if these rows are totals, set {option('total_label', '')}. "
+        "For a pivot table, put all its keys in the formula.",
     )

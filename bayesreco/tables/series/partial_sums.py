@@ -45,7 +45,7 @@ def partial_sums(values: Floats, named: Bools) -> Ints:
 def _rank(filled: Floats) -> int:
     """Count the independent shapes among the columns, beyond what rounding makes."""
     rounding = np.maximum(last_digit(filled), SINGLE_PRECISION * np.abs(filled).max(axis=0))
-    scaled = filled / rounding
+    scaled = filled / np.where(rounding > 0, rounding, 1)
     # Rounding errors have a standard deviation of 0.29 units; counts of one or two have more.
     return int(np.count_nonzero(np.linalg.svd(scaled, compute_uv=False) ** 2 > len(scaled) / 4))
 
