@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
-from bayesreco.core.labels import text_of
+from bayesreco.core.labels import fold, text_of
 from bayesreco.tables import headers
 from bayesreco.tables.columns import Columns, combine, factorize, first_column, match_column
 from bayesreco.tables.numbers import may_be_values
@@ -48,7 +48,8 @@ def with_key_across(table: Table, key: str) -> Table:
             f"no parts of it. {option('ignore')} leaves them out.",
             ignore=extra,
         )
-    if table.argument == HISTORY and not run and (found := covariates(table.raw, values)):
+    is_chosen = bool(run) or fold(key) in map(fold, table.options.where or ())
+    if table.argument == HISTORY and not is_chosen and (found := covariates(table.raw, values)):
         warn(covariates_note(found))
     note = f"The columns {first_few(values)} were taken for the values of the key {key!r}."
     raw = replace(table.raw, notes=(*table.raw.notes, note))

@@ -87,7 +87,6 @@ def test_the_tourism_file_as_published(run, shared):
     [
         ("--method mint_shrnk", "Did you mean 'mint_shrink'?"),
         ("--value cuont", "Did you mean 'count'?"),
-        ("--hierarchy state", "--repeats sum."),
         ("--horizon 100001", "100,000"),
         ("--horizon 2.5", "whole number"),
         ("--draws 10000001", "10,000,000"),
@@ -123,3 +122,12 @@ def test_what_cannot_be_delivered_is_refused_before_the_base_models(refuse, flag
     # Had the run started, the unknown forecaster would have been the complaint.
     line = f"forecast five.csv --hierarchy 'state * gender' --forecaster none {flags}"
     assert message in refuse(line)
+
+
+def test_an_omitted_key_gets_one_message_and_the_command_that_sums_over_it(run):
+    line = "forecast small.csv --hierarchy state --horizon 3 --output out.csv"
+    problem, lead, command = run(line, status=2).err.splitlines()
+    assert problem.startswith("error: Values are repeated")
+    assert problem.endswith("--repeats sum.")
+    assert (lead, command) == ("If that is right, run:", f"  bayesreco {line} --repeats sum")
+    assert not Path("out.csv").exists()
