@@ -11,7 +11,7 @@ from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold, text_of
 from bayesreco.tables import headers
-from bayesreco.tables.columns import Columns, combine, factorize
+from bayesreco.tables.columns import Columns, combine, factorize, natural_order
 from bayesreco.tables.history.panel import check_stamps
 from bayesreco.tables.key_across import added_up
 from bayesreco.tables.layout import outline
@@ -129,7 +129,7 @@ def _keys(frame: pd.DataFrame, when: Ints, texts: Columns, numbered: Columns) ->
         is_alias = any(_determines(own, codes[k]) and _determines(codes[k], own) for k in keys)
         if not is_alias and _count(own) > 1 and own.min() >= 0 and _determines(series, own):
             keys.append(column)
-    found = {key: codes[key][first] for key in sorted(keys, key=list(frame.columns).index)}
+    found = _codes(frame.iloc[first][sorted(keys, key=list(frame.columns).index)])
     for key in keys:
         rest = [found[other] for other in found if other != key]
         if rest and _count(found[key]) < len(first):
@@ -137,6 +137,28 @@ def _keys(frame: pd.DataFrame, when: Ints, texts: Columns, numbered: Columns) ->
         elif len(rest) > 1 and _count(*rest) == len(first):
             del found[key]  # it only names the crossing of the others
     return found
+
+
+def _codes(series: pd.DataFrame) -> dict[Hashable, Ints]:
+    """Number each key's labels. Item 1 of one brand is not item 1 of another, so they differ."""
+    codes: dict[Hashable, Ints] = {}
+    above = None
+    for key, cells in series.items():
+        own, labels = factorize(cells)
+        if above is not None and _counts_within(above, own, list(map(text_of, labels))):
+            own = combine([above, own])[0]
+        codes[key] = above = own
+    return codes
+
+
+def _counts_within(group: Ints, own: Ints, labels: list[str]) -> bool:
+    """Tell labels that run 1, 2, 3 or A, B, C in each group, as far as that group goes."""
+    if min(group.min(), own.min()) < 0 or not all(x.isdecimal() or len(x) == 1 for x in labels):
+        return False
+    ranks = pd.Series(np.argsort(natural_order(labels))[own]).groupby(group)
+    counts = ranks.nunique()
+    has_no_holes = ranks.max() + 1 == counts
+    return bool(has_no_holes.mean() > 1 / 2 and counts.mean() < _NEARLY_ALL * len(labels))
 
 
 def _identifying(
@@ -231,8 +253,4 @@ def _formula_of_names(table: Table, labels: Any, column: Hashable | None) -> str
         )
     keys = keys_in(split, names)
     parts = pd.DataFrame(dict(zip(keys, split_names(names, split, keys), strict=True))).dropna()
-    codes = {key: factorize(parts[key])[0] for key in keys}
-    # Items that are numbered within their groups, each as far as it goes, are not crossed.
-    is_numbered = parts[keys[-1]].str.isdecimal().all()
-    is_whole = _count(*codes.values()) == np.prod([_count(each) for each in codes.values()])
-    return " / ".join(keys) if is_numbered and not is_whole else formula_of(codes)
+    return formula_of(_codes(parts))

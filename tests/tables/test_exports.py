@@ -138,6 +138,14 @@ def test_a_formula_may_sum_over_a_row_of_the_header(tmp_path):
     assert_allclose(load_history(path, "state", repeats="sum").values.T, [TOTAL, A + B, C + D])
 
 
+@pytest.mark.parametrize("items", ["1231", "ABCA"])
+def test_items_that_are_counted_within_their_brand_are_nested(items, read):
+    assert (
+        read(long(zip("xxxy", items, VALUES, strict=True), "brand", "item"))[0].formula
+        == "brand / item"
+    )
+
+
 def test_keys_in_names_get_a_split_that_works():
     frame = long(zip(["N/a", "N/b", "S/a", "S/b"], VALUES, strict=True), "unique_id")
     with pytest.raises(br.InputError, match="call again") as error:
