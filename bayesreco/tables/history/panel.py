@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.limits import check_size
@@ -15,6 +16,8 @@ from bayesreco.tables.table import Table
 from bayesreco.tables.timeline import Timeline
 from bayesreco.tables.times.clock import check_clock_change, fill_repeated_hours, in_timezone
 from bayesreco.tables.times.ticks import place_times
+
+_SCATTERED = 2  # the usual number of steps from one time to the next, beyond which they are no grid
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     if timeline.frequency.unit == "second":
         about += check_clock_change(dated.times, dated.codes, options)
     if options.gaps == "error":
+        if options.frequency is None:
+            check_stamps(when, timeline)
         _check_span(when, timeline)
     which, series = table.which, table.series
     remarks: list[str] = []
@@ -69,6 +74,19 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     kept, left_out = dated.complete(~is_blank)
     timeline = replace(timeline[kept], notes=timeline.notes + about + left_out)
     return Panel(series, placed[0][kept], timeline)
+
+
+def check_stamps(when: Ints, timeline: Timeline) -> None:
+    """Advise a frequency for the moments of transactions, which leave most seconds empty."""
+    if timeline.frequency.unit != "second" or len(timeline) < 2:
+        return
+    if np.median(np.diff(np.sort(pd.unique(when.ravel())))) > _SCATTERED:
+        raise Undecided(
+            f"The times from {timeline[0]} to {timeline[-1]} are scattered, as those of "
+            f"transactions are. {option('frequency', 'daily')} puts each in the day that holds "
+            "it; hourly, weekly and monthly do likewise.",
+            frequency="daily",
+        )
 
 
 def _check_span(when: Ints, timeline: Timeline) -> None:
