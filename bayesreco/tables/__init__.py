@@ -3,7 +3,7 @@
     door         any container of values by series and time -> an array, or a table to read
     containers   any container of numbers -> `axes.Labelled`; `dimensions` and `alignment` order it
     read         a file or frame -> `raw.RawTable`, with `formats/` for the bytes
-    layout       a `RawTable` -> `table.Table`, whose columns have roles, with help from `headers`
+    layout       a `RawTable` -> `table.Table`, whose columns have `roles`, as `headers` hint
     history/     a `Table` -> a hierarchy and its history, for `forecast` and `backtest`
     forecasts/   `Table`s -> arrays by model and cutoff, for `reconcile`
     inspection   the same steps, shown, with a formula from `suggestion`

@@ -14,10 +14,10 @@ from bayesreco.tables.headers import PART_OF
 from bayesreco.tables.options import SeriesOptions
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.series.totals import is_total_word
-from bayesreco.tables.times.detect import is_period_label
+from bayesreco.tables.times.detect import FISCAL_YEAR, is_period_label
 from bayesreco.tables.times.spellings import month_number
 
-_YEAR = re.compile(r"(?:1[89]|2[01])\d\d")
+_YEAR = re.compile(r"(?:FY ?)?((?:1[89]|2[01])\d\d)(?:[-/](\d\d))?|FY ?\d\d")
 _CODED_YEAR = re.compile(r"(\d{4}\w*) \[YR\1\]")
 _NAMED_PART = re.compile(r"(?:(q)(?:tr|uarter)?|(w)(?:k|eek)?|(m)(?:onth)?) ?\d\d?")
 _NUMBER = re.compile(r"\d\d?")
@@ -86,7 +86,7 @@ def with_years_unfolded(raw: RawTable, free: Columns) -> RawTable:
     Quarters and weeks do as months. The totals of whole years are left out.
     """
     frame = raw.frame
-    years = [column for column in free if _YEAR.fullmatch(text_of(column))]
+    years = [column for column in free if _is_year(text_of(column))]
     others = [column for column in free if column not in set(years)] if len(years) > 1 else []
     for column in others:
         codes, labels = factorize(frame[column])
@@ -97,13 +97,19 @@ def with_years_unfolded(raw: RawTable, free: Columns) -> RawTable:
             name = column if PART_OF.get(fold(column)) == part else part
             cells = frame[~whole[codes]].rename(columns={column: name})
             return melted(replace(raw, frame=cells), years, "year")[0]
-    if any(PART_OF.get(fold(column)) == "year" for column in free):
+    if any(PART_OF.get(fold(c)) == "year" or FISCAL_YEAR.fullmatch(fold(c)) for c in free):
         parts = [column for column in free if _part(column) is not None]
         if (part := _part_of(parts, None)) is not None and _fill_a_year(parts):
             totals = [c for c in free if _is_whole_year(c) and PART_OF.get(fold(c)) != "year"]
             raw = _noting(raw, totals, "Years run down", f"{part}s")
             return melted(replace(raw, frame=frame.drop(columns=totals)), parts, part)[0]
     return raw
+
+
+def _is_year(name: str) -> bool:
+    """Tell 2022, FY22 or 2022-23 from a month such as 2022-03."""
+    match = _YEAR.fullmatch(name)
+    return bool(match and (match[2] is None or (int(match[1]) + 1) % 100 == int(match[2])))
 
 
 def _part(label: object) -> str | None:

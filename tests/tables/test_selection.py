@@ -108,3 +108,29 @@ def test_headings_and_series_without_values_are_left_out():
     history = load_history(frame, "zone / kind", split=" : ", series="name")
     assert history.hierarchy.names == ["Total", "N", "N/a", "N/b"]
     assert_array_equal(history.values[:, 0], [6, 11])
+
+
+@pytest.mark.parametrize("years", [("FY2023", "FY2024"), ("2022-23", "2023-24")])
+def test_months_may_run_down_under_fiscal_years(years):
+    names = pd.period_range("2022-07", periods=12, freq="M").strftime("%b")
+    values = np.c_[WIDE["bus"].to_numpy().reshape(2, 12), WIDE["rail"].to_numpy().reshape(2, 12)]
+    frame = pd.DataFrame({"mode": np.repeat(["bus", "rail"], 12), "month": [*names, *names]})
+    frame[list(years)] = values.T
+    assert_array_equal(total(frame, "mode"), BOTH)
+
+
+def test_equal_days_across_are_no_copies_when_added_up_to_months():
+    frame = pd.DataFrame([[1], [2]], pd.Index(["a", "b"], name="k")).iloc[:, [0] * 60]
+    frame.columns = pd.date_range("2024-01-01", periods=60)
+    history = load_history(frame, "k", frequency="monthly", repeats="sum")
+    assert_array_equal(history.values[:, 0], [93, 87])
+    assert not any("identical" in note for note in history.notes)
+
+
+def test_of_two_dates_the_first_is_advised():
+    days = pd.date_range("2024-01-01", periods=20)
+    frame = pd.DataFrame(
+        {"Order Date": days[:15].repeat(2)[:20], "Ship Date": days[np.r_[0:15, 0:5]]}
+    )
+    with pytest.raises(br.InputError, match="time='Order Date'"):
+        load_history(frame.assign(k=["a", "b"] * 10, y=1), "k")

@@ -87,7 +87,8 @@ def _is_finer_time(table: Table, column: Hashable) -> bool:
 def _is_grouped(table: Table, cells: Ints) -> bool:
     """Tell whether the rows of a period have different times, as days do in a month."""
     if table.time is None:
-        return False
+        columns = cells.reshape(-1, len(table.values))[0]
+        return len(np.unique(columns)) < len(columns)
     places = cells.reshape(len(table.time), -1)[:, 0]
     return len(combine([places, factorize(table.time)[0]])[1]) > len(combine([places])[1])
 

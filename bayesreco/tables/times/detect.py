@@ -19,7 +19,7 @@ from bayesreco.tables.times.spellings import PLAIN_NUMBER, month_number, read_ti
 _BARE = re.compile(r"(?:([qwmhp])[a-z]* ?)?(\d\d?)", re.IGNORECASE)
 _YEAR = re.compile(r"\d{1,4}|fy ?[\d/-]+|\d{4}[-/]\d\d", re.IGNORECASE)
 _HOUR = re.compile(r"(?:[01]?\d|2[0-4])(?::\d\d.*)?")
-_FISCAL_YEAR = re.compile(r"fy|(?:fiscal|financial|retail) ?(?:year|yr)")
+FISCAL_YEAR = re.compile(r"fy|(?:fiscal|financial|retail) ?(?:year|yr)")
 _FISCAL_PART = re.compile(
     r"(?:(?:fiscal|financial|retail) ?)?(quarter|qtr|period|week|wk|(?<=.)month)"
 )
@@ -72,19 +72,20 @@ def detect_time_columns(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[H
     if others or (is_counted and not whole):
         found = others
     if len(found) > 1:
-        finest = max(found, key=lambda column: len(factorize(frame[column])[1]))
+        counts = {column: len(factorize(frame[column])[1]) for column in found}
+        finest = next(column for column in found if 2 * counts[column] > max(counts.values()))
         raise Undecided(
-            f"The time could be in {first_few(found)}. {option('time', finest)} takes the one "
-            "with the most periods.",
+            f"The time could be in {first_few(found)}. {option('time', finest)} takes the first "
+            "of those with the finest periods.",
             time=finest,
         )
-    named = (c for c in ends if _CODED.fullmatch(fold(c)) or _FISCAL_YEAR.fullmatch(fold(c)))
+    named = (c for c in ends if _CODED.fullmatch(fold(c)) or FISCAL_YEAR.fullmatch(fold(c)))
     return found if found or is_counted else list(named)[:1]
 
 
 def _fiscal_parts(frame: pd.DataFrame, free: Sequence[Hashable]) -> list[Hashable]:
     """Find a fiscal year beside its numbered weeks, periods or quarters, if there are no dates."""
-    years = [column for column in free if _FISCAL_YEAR.fullmatch(fold(column))]
+    years = [column for column in free if FISCAL_YEAR.fullmatch(fold(column))]
     others = [column for column in free[:30] if column not in years] if years else []
     if not years or any(
         not _is_bare(frame[c]) if is_time_name(c) else _looks_like_time(frame[c]) for c in others
@@ -166,7 +167,7 @@ def join_time_columns(frame: pd.DataFrame, columns: Sequence[Hashable]) -> pd.Se
     parts = [frame[columns[0]].ffill(), *(frame[column] for column in columns[1:])]
     codes, examples = combine([factorize(part)[0] for part in parts])
     cells = list(zip(*(map(_plain, part.iloc[examples]) for part in parts), strict=True))
-    prefix = "FY" if _FISCAL_YEAR.fullmatch(fold(columns[0])) else ""
+    prefix = "FY" if FISCAL_YEAR.fullmatch(fold(columns[0])) else ""
     mark = _mark(parts[0], parts[1])
     if mark == "m" and len(parts) == 2:
         cells = months_in_years(cells, is_fiscal=bool(prefix))
@@ -177,7 +178,7 @@ def join_time_columns(frame: pd.DataFrame, columns: Sequence[Hashable]) -> pd.Se
 
 
 def _is_year_name(column: Hashable) -> bool:
-    return PART_OF.get(fold(column)) == "year" or bool(_FISCAL_YEAR.fullmatch(fold(column)))
+    return PART_OF.get(fold(column)) == "year" or bool(FISCAL_YEAR.fullmatch(fold(column)))
 
 
 def _check_hours(column: pd.Series) -> None:
@@ -198,7 +199,7 @@ def _mark(years: pd.Series, numbers: pd.Series) -> str:
     if part != "period":
         return part[0]
     most = max((int(c) for c in map(_plain, factorize(numbers)[1]) if c.isdecimal()), default=0)
-    is_fiscal = name != part or _FISCAL_YEAR.fullmatch(fold(years.name)) or _is_fiscal(years)
+    is_fiscal = name != part or FISCAL_YEAR.fullmatch(fold(years.name)) or _is_fiscal(years)
     return "p" if is_fiscal or most == 13 or (most == 4 and years.nunique() > 1) else "m"
 
 
