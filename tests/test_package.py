@@ -60,6 +60,8 @@ def test_reconciling_arrays_loads_no_heavy_library():
 import sys
 import bayesreco as br
 assert "numpy" not in sys.modules
+from bayesreco import reconcile
+assert "numba" not in sys.modules
 br.reconcile([10, 3, 5], br.Hierarchy.from_children({"T": ["A", "B"]}), sd=1).interval()
 print(*sorted({"pymc", "statsmodels", "matplotlib", "pandas", "osqp", "arviz"} & set(sys.modules)))
 """

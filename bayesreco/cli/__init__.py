@@ -10,7 +10,6 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from importlib import import_module
 
@@ -40,13 +39,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return complain(str(error), FAILED)
     except MemoryError:
         return complain("Out of memory. Use fewer series, horizons or draws.", FAILED)
-    except BrokenExecutor:
-        return complain("A worker process died, perhaps for want of memory. Lower --jobs.", FAILED)
     except KeyboardInterrupt:
         return sign_off("Stopped.", INTERRUPTED)
     except BrokenPipeError:  # whoever read the output has had enough
         return PIPE_CLOSED
     except Exception as error:
+        from concurrent.futures import BrokenExecutor
+
+        if isinstance(error, BrokenExecutor):
+            return complain("A worker died, perhaps for want of memory. Lower --jobs.", FAILED)
         if os.environ.get("BAYESRECO_TRACEBACK"):
             raise
         if isinstance(error, OSError):

@@ -5,7 +5,6 @@ This module imports nothing heavy, so that the command line can list the options
 
 import codecs
 import shlex
-import zoneinfo
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from os import PathLike
@@ -158,6 +157,8 @@ class ReadOptions:
 
 
 def _zone_name(zone: object) -> str:
+    import zoneinfo
+
     try:
         return zoneinfo.ZoneInfo(str(zone)).key
     except (KeyError, ValueError, OSError):

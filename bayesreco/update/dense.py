@@ -1,5 +1,7 @@
 """Any structure and any covariance, by a dense factorisation of order `n_upper`."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bayesreco.core.arrays import Floats
@@ -9,9 +11,11 @@ from bayesreco.core.tolerances import SOLVED
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.dense import pivoted_cholesky
 from bayesreco.structure import Structure
-from bayesreco.structure.local import LocalConstraints
 from bayesreco.update.linear_map import squares
 from bayesreco.update.solver import SingularError, Solver, ill_conditioned, passes_for
+
+if TYPE_CHECKING:
+    from bayesreco.structure.local import LocalConstraints
 
 
 class DenseSolver(Solver):
@@ -61,7 +65,7 @@ class DenseSolver(Solver):
         return variances + np.einsum("ij,ij->j", gain, weighted @ self.C.T @ gain - 2 * weighted)
 
 
-def _constraints(local: LocalConstraints) -> tuple[Floats, Floats]:
+def _constraints(local: "LocalConstraints") -> tuple[Floats, Floats]:
     matrix = local.matrix.toarray()
     return matrix, matrix**2
 

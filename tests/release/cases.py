@@ -4,11 +4,12 @@
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
+from threadpoolctl import ThreadpoolController
 
 import bayesreco as br
 from tests.release import inputs, tables
@@ -35,9 +36,14 @@ class Case(NamedTuple):
     tolerance: float = CLOSED_FORM
 
 
+_blas = cache(ThreadpoolController)
+
+
 def observe(case):
     """Return a case's arrays, each with its tolerance, and any diagnostics."""
-    fc, tolerance = case.run(), case.tolerance
+    # Importance sampling sizes its pool from a long dot product, whose last bit depends on threads.
+    with _blas().limit(limits=1, user_api="blas"):
+        fc, tolerance = case.run(), case.tolerance
     if isinstance(fc, dict):
         return {name: (each, of_score(name, tolerance)) for name, each in fc.items()}, {}
     arrays = {"point": (fc.point, tolerance)}
