@@ -8,13 +8,9 @@ import numpy as np
 
 from bayesreco.core.arrays import as_floats, is_frame
 from bayesreco.core.errors import InputError, check_choice
+from bayesreco.core.lists import as_list
 
 Names: TypeAlias = str | Iterable[str]
-
-
-def as_list(value: Any) -> list[Any]:
-    """Read one item or several. Text is one item."""
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def as_names(argument: str, names: Any, choices: Collection[str] | None = None) -> list[str]:

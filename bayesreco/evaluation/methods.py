@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arguments import as_list
 from bayesreco.core.errors import InputError, check_choice, warn
+from bayesreco.core.lists import as_list
 from bayesreco.models.inputs import check_options, kept_series, read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.arguments import as_list
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
+from bayesreco.core.lists import as_list
 from bayesreco.structure.cycles import cycle_length, to_cycles
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.arguments import Names, as_list, as_names
+from bayesreco.core.arguments import Names, as_names
 from bayesreco.core.errors import InputError, check_choice, count
+from bayesreco.core.lists import as_list
 from bayesreco.evaluation import compare
 from bayesreco.evaluation.levels import ALL
 from bayesreco.evaluation.methods import BASE

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.arguments import as_list
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.labels import fold, text_of
+from bayesreco.core.lists import as_list
 from bayesreco.evaluation.levels import ALL
 from bayesreco.tables.columns import find_column, match_column
 from bayesreco.tables.numbers import to_numbers

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arguments import as_list
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError, check_choice, first_few
+from bayesreco.core.lists import as_list
 from bayesreco.covariance import Covariance
 from bayesreco.structure import Structure
 

@@ -3,9 +3,9 @@
 from numbers import Integral
 from typing import Any
 
-from bayesreco.core.arguments import as_list
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.limits import check_count
+from bayesreco.core.lists import as_list
 from bayesreco.plots.panels import ForecastView
 from bayesreco.plots.text import shorten
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayesreco.core.arguments import as_list
 from bayesreco.core.arrays import is_labelled
 from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
 from bayesreco.core.labels import joined
+from bayesreco.core.lists import as_list
 from bayesreco.structure.matrix import as_sparse
 from bayesreco.tables.alignment import reordering
 from bayesreco.tables.axes import Axis

@@ -12,6 +12,7 @@ from typing import Any, Literal, Self, get_args
 
 from bayesreco.core.errors import InputError, check_choice, did_you_mean
 from bayesreco.core.limits import MAX_HORIZON, check_count
+from bayesreco.core.lists import optional_list
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
 
@@ -35,8 +36,8 @@ def flag_words(name: str, value: object) -> list[str]:
     if isinstance(value, bool):
         return [flag if value else flag.replace("--", "--no-")]
     if isinstance(value, Mapping):
-        value = [f"{key}={item}" for key, items in value.items() for item in as_list(items)]
-    items = [str(item) for item in as_list(value)]
+        value = [f"{key}={item}" for key, items in value.items() for item in optional_list(items)]
+    items = [str(item) for item in optional_list(value)]
     if name in ("temporal", "time"):
         items = [",".join(items)]
     return [w for item in items for w in ([f"{flag}={item}"] if item[:1] == "-" else [flag, item])]
@@ -63,13 +64,6 @@ class Undecided(InputError):
     def __init__(self, message: str, **advice: Any) -> None:
         super().__init__(message)
         self.advice = advice
-
-
-def as_list(value: Any) -> list[Any]:
-    """Read no item, one or several. Text is one item."""
-    if value is None:
-        return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +101,9 @@ class ReadOptions:
     missing_values: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "missing_values", tuple(map(str, as_list(self.missing_values))))
+        object.__setattr__(
+            self, "missing_values", tuple(map(str, optional_list(self.missing_values)))
+        )
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.header_row is not None:
@@ -143,7 +139,7 @@ class ReadOptions:
         changes = {}
         for name, value in advice.items():
             if isinstance(own := getattr(self, name), tuple):
-                value = tuple(dict.fromkeys((*own, *as_list(value))))
+                value = tuple(dict.fromkeys((*own, *optional_list(value))))
             elif isinstance(own, Mapping):
                 value = {**own, **value}
             changes[name] = value
@@ -217,8 +213,8 @@ class SeriesOptions(ReadOptions):
         check_choice("gaps", self.gaps, get_args(Gaps))
         if self.split is not None and not (isinstance(self.split, str) and self.split):
             raise InputError(f"split must be text such as '_' or '1,1,3'; got {self.split!r}.")
-        object.__setattr__(self, "ignore", tuple(as_list(self.ignore)))
-        object.__setattr__(self, "total_label", tuple(as_list(self.total_label)))
+        object.__setattr__(self, "ignore", tuple(optional_list(self.ignore)))
+        object.__setattr__(self, "total_label", tuple(optional_list(self.total_label)))
         if self.where is not None and not isinstance(self.where, Mapping):
             raise InputError(
                 "where must map columns to the values to keep, as in {'indicator': 'exports'}; "

@@ -11,8 +11,9 @@ import pandas as pd
 from bayesreco.core.arrays import Bools
 from bayesreco.core.errors import InputError, did_you_mean, first_few
 from bayesreco.core.labels import fold, text_of
+from bayesreco.core.lists import optional_list
 from bayesreco.tables.columns import Columns, factorize, match_column
-from bayesreco.tables.options import HistoryOptions, SeriesOptions, as_list, option
+from bayesreco.tables.options import HistoryOptions, SeriesOptions, option
 from bayesreco.tables.read import RawTable
 from bayesreco.tables.table import Table
 from bayesreco.tables.times.clock import in_timezone
@@ -52,19 +53,23 @@ def chosen_rows(
     for name, wanted in (options.where or {}).items():
         frame, column = raw.frame, match_column(raw.frame, name)
         if column is not None:
-            kept = _cells_among(frame[column], as_list(wanted) or [None])
+            kept = _cells_among(frame[column], optional_list(wanted) or [None])
             _check_found(name, wanted, factorize(frame[column])[1])
             raw = replace(raw, frame=frame[kept])
         elif raw.header_levels is not None and match_column(raw.header_levels, name) is not None:
             level = match_column(raw.header_levels, name)
             labels = raw.header_levels[level]
             _check_found(name, wanted, labels.unique())
-            raw = raw.with_columns_where(level, list(labels[_cells_among(labels, as_list(wanted))]))
+            raw = raw.with_columns_where(
+                level, list(labels[_cells_among(labels, optional_list(wanted))])
+            )
         elif fold(name) in levels:
             keyed = [column for column in frame.columns if isinstance(column, tuple)]
             labels = pd.Series([column[levels.index(fold(name))] for column in keyed], dtype=object)
             _check_found(name, wanted, labels.unique())
-            dropped = {keyed[at] for at in np.flatnonzero(~_cells_among(labels, as_list(wanted)))}
+            dropped = {
+                keyed[at] for at in np.flatnonzero(~_cells_among(labels, optional_list(wanted)))
+            }
             raw = replace(raw, frame=frame.loc[:, [column not in dropped for column in frame]])
         elif binds and fold(name) not in map(fold, keys):
             raw.find(name, "where")
@@ -72,7 +77,7 @@ def chosen_rows(
 
 
 def _check_found(name: Any, wanted: Any, labels: Sequence[Any]) -> None:
-    for value in as_list(wanted) or [None]:
+    for value in optional_list(wanted) or [None]:
         if not matches(value, [*labels, None]).any():
             raise InputError(
                 f"{option('where', {name: value})} matches nothing: {name!r} has "
@@ -92,7 +97,9 @@ def chosen_series(table: Table, names: Sequence[str]) -> Table:
             for key, labels in zip(table.keys, table.series.labels, strict=True):
                 if fold(key) == fold(name):
                     _check_found(name, wanted, pd.unique(labels))
-                    table = table.with_series(_cells_among(pd.Series(labels), as_list(wanted)))
+                    table = table.with_series(
+                        _cells_among(pd.Series(labels), optional_list(wanted))
+                    )
     for name in names:
         times = None if name in table.ignored else table.times()
         if times is not None and (found := _cells_among(times, [name])).any():
