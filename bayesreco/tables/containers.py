@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import as_floats
-from bayesreco.core.arrays import is_labelled as is_labelled
+from bayesreco.core.arrays import as_floats, is_labelled
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.labels import Matcher
 from bayesreco.covariance import Covariance

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, as_floats
+from bayesreco.core.arrays import Floats, Ints, as_floats, is_labelled
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.structure import Structure
-from bayesreco.tables.containers import is_labelled
 from bayesreco.tables.dimensions import Dimensions
 from bayesreco.tables.frames import as_one_frame, holds_columns
 from bayesreco.tables.sources import is_table

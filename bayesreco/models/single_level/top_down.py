@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints, is_labelled
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.models import inputs
 from bayesreco.models.error_model.base_errors import BaseErrors
@@ -23,7 +23,6 @@ from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.models.refusals import refuse_missing, require_bottom
 from bayesreco.models.single_level.proportions import HISTORICAL, Split
 from bayesreco.structure import Structure
-from bayesreco.tables.containers import is_labelled
 from bayesreco.tables.door import Past
 from bayesreco.update import LinearMap
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreco.core.arrays import Bools
+from bayesreco.core.arrays import Bools, is_labelled
 from bayesreco.core.errors import InputError, warn
 from bayesreco.core.labels import text_of
 from bayesreco.structure.blueprint import Blueprint
 from bayesreco.tables.columns import combine, warn_of_look_alikes
-from bayesreco.tables.containers import is_labelled
 from bayesreco.tables.door import as_table
 from bayesreco.tables.forecasts.cells import find_series, open_forecasts
 from bayesreco.tables.frames import as_one_frame, holds_columns
