@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from bayesreco.core.arrays import Ints
 from bayesreco.core.errors import InputError
@@ -73,6 +72,8 @@ def _sums(rows: sparse.csr_array) -> tuple[Ints, Ints]:
     used = np.array(list(claimed.values()), dtype=np.int64)
     if not len(used):
         return used, upper
+    from scipy.sparse.csgraph import connected_components
+
     _, component = connected_components(rows[used][:, upper], connection="strong")
     acyclic = np.bincount(component)[component] == 1
     return used[acyclic], upper[acyclic]
