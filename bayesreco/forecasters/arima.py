@@ -11,6 +11,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.forecasters.arima_model import ARIMAForm, filter_and_forecast
 from bayesreco.forecasters.automatic import Automatic
+from bayesreco.forecasters.gaps import count_known, filled
 from bayesreco.forecasters.protocol import UNCONVERGED, UNSUITED, SeriesForecast, noting
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ class ARIMA(Automatic):
     One seasonal difference is taken if the strength of the STL season is over 0.64, and then up to
     two ordinary ones while the KPSS test rejects at 5%. A stepwise search minimises the AICc of the
     exact likelihood over p, q ≤ 5, P, Q ≤ 2 and a mean or drift, passing over models with a root
-    near the unit circle.
+    near the unit circle. With unknown values, the orders are chosen on an interpolated series, and
+    the winner is estimated and forecast by the exact Kalman filter.
     """
 
     _fewest = 6  # with fewer, the naive forecast is the better one on M3
@@ -40,9 +42,18 @@ class ARIMA(Automatic):
         note = None
         if season > _LONGEST_LAG:
             note = f"no seasonal AR or MA terms tried: the season is over {_LONGEST_LAG}"
-        reusable = isinstance(form, ARIMAForm) and form.period == season and _fits(form, len(y))
-        best = estimate(form.difference(y), form) if reusable else _stepwise(y, season)
-        fit = filter_and_forecast(y, best.form, best.coefficients(), best.constant, horizon)
+        known, complete = count_known(y), filled(y, season)
+        reusable = isinstance(form, ARIMAForm) and form.period == season and _fits(form, known)
+        if reusable:
+            best = estimate(form.difference(complete), form)
+        else:
+            best = _stepwise(complete, season, known)
+        if known == len(y):
+            fit = filter_and_forecast(y, best.form, best.coefficients(), best.constant, horizon)
+        else:
+            from bayesreco.forecasters.arima_gaps import fit_through_gaps
+
+            best, fit = fit_through_gaps(y, best, horizon)
         unsuited = None if reusable or form is None else UNSUITED
         return noting(fit, note, unsuited, None if best.converged else UNCONVERGED)
 
@@ -69,12 +80,12 @@ def kpss(w: Floats) -> float:
     return float(np.sum(np.cumsum(e) ** 2) / (n * long_run))
 
 
-def _differences(y: Floats, season: int) -> ARIMAForm:
+def _differences(y: Floats, season: int, known: int) -> ARIMAForm:
     """Return the model that only differences the series."""
     form = ARIMAForm(0, 0, 0, period=season)
-    if season > 1 and len(y) >= max(2 * season + 1, season + ARIMA._fewest):
+    if season > 1 and len(y) > 2 * season and known >= season + ARIMA._fewest:
         form = form._replace(D=int(seasonal_strength(y, season) > _STRONG_SEASON))
-    while form.d < 2 and _fits(more := form._replace(d=form.d + 1), len(y)):
+    while form.d < 2 and _fits(more := form._replace(d=form.d + 1), known):
         w = form.difference(y)
         if np.ptp(w) < _FLAT or kpss(w) <= _KPSS_5_PERCENT:
             break
@@ -98,16 +109,16 @@ def _fits(form: ARIMAForm, length: int) -> bool:
     )
 
 
-def _stepwise(y: Floats, season: int) -> "Candidate":
+def _stepwise(y: Floats, season: int, known: int) -> "Candidate":
     from bayesreco.forecasters.arima_search import estimate
 
-    plain = _differences(y, season)
+    plain = _differences(y, season, known)
     w = plain.difference(y)
     best, tried = estimate(w, plain), {plain}
 
     def improves(form: ARIMAForm) -> bool:
         nonlocal best
-        if form in tried or not _fits(form, len(y)):
+        if form in tried or not _fits(form, known):
             return False
         tried.add(form)
         candidate = estimate(w, form)
@@ -115,7 +126,7 @@ def _stepwise(y: Floats, season: int) -> "Candidate":
             best = candidate
         return best is candidate
 
-    for form in _first_forms(plain, len(y)):
+    for form in _first_forms(plain, known):
         improves(form)
     while any(improves(form) for form in _neighbours(best.form)):
         pass

@@ -18,8 +18,8 @@ from bayesreco.core.compiled import compiled
 from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.likelihood import maximise
 
-_EDGE = 0.999
-_NUDGE = 1e-6  # the step of a finite difference
+EDGE = 0.999
+NUDGE = 1e-6  # the step of a finite difference
 _NEGLIGIBLE = 1e-100  # a decaying term is cut off here, before it reaches slow subnormal numbers
 _SMALLEST_ROOT = 1.01
 
@@ -38,6 +38,14 @@ class Candidate(NamedTuple):
         signed = zip((-1, 1, -1, 1), self.partials, strict=True)
         return np.concatenate([sign * _polynomial(part, 1)[1:] for sign, part in signed])
 
+    def polynomials(self) -> tuple[Floats, Floats]:
+        """Return the AR and the MA polynomial in `B`, each with its seasonal factor."""
+        p, q, seasonal_p, seasonal_q = self.partials
+        return (
+            _product(_polynomial(p, 1), _polynomial(seasonal_p, self.form.period)),
+            _product(_polynomial(q, 1), _polynomial(seasonal_q, self.form.period)),
+        )
+
     def near_unit_root(self) -> bool:
         """Tell whether a polynomial in `B` has a root of modulus under 1.01."""
         lags = (1, 1, self.form.period, self.form.period)
@@ -51,7 +59,7 @@ class Candidate(NamedTuple):
 def estimate(w: Floats, form: ARIMAForm) -> Candidate:
     """Maximise the likelihood of the differenced series `w`, starting from white noise."""
     orders = np.array(form.orders)
-    upper = np.full(form.size, _EDGE)
+    upper = np.full(form.size, EDGE)
     centre = w.mean() if form.constant else 0.0
     if form.constant:
         upper[-1] = math.inf
@@ -76,11 +84,11 @@ def _errors(params: Floats, w: Floats, orders: Ints, period: int) -> Floats:
     for j in range(k, -1, -1):
         x, nudge = params.copy(), 0.0
         if j < k:
-            nudge = -_NUDGE if x[j] > 0.5 else _NUDGE
+            nudge = -NUDGE if x[j] > 0.5 else NUDGE
             x[j] += nudge
         ar = _product(_polynomial(x[:a], 1), _polynomial(x[b:c], period))
         ma = _product(_polynomial(x[a:b], 1), _polynomial(x[c:d], period))
-        errors = _innovations(w, x[d] if k > d else 0.0, ar, _autocovariances(ar, ma))
+        errors = _innovations(w, x[d] if k > d else 0.0, ar, autocovariances(ar, ma))
         for t in range(n):
             table[t, j] = errors[t] if j == k else (errors[t] - table[t, k]) / nudge
     return table
@@ -108,7 +116,7 @@ def _product(short: Floats, long: Floats) -> Floats:
 
 
 @compiled
-def _autocovariances(ar: Floats, ma: Floats) -> Floats:
+def autocovariances(ar: Floats, ma: Floats) -> Floats:
     """Return the autocovariances of `ar(B) w = ma(B) e` at lags 0 to `max(p, q) + 1`."""
     p, q = len(ar) - 1, len(ma) - 1
     lags = max(p, q) + 2

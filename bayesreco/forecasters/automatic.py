@@ -1,29 +1,31 @@
 """What the automatic models share: their fallbacks, and a series of unit range to work on."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesreco.core.arrays import Floats
+from bayesreco.forecasters.filtering import Filtering
+from bayesreco.forecasters.gaps import count_known
 from bayesreco.forecasters.naive import degenerate, usable_season
-from bayesreco.forecasters.protocol import SeriesForecast, noting, read_series
+from bayesreco.forecasters.protocol import SeriesForecast, noting
+
+_FEWEST_CYCLES = 1.5  # of known values, in a series that spans the two that a season needs
 
 
-class Automatic(ABC):
-    """A forecaster that chooses its own model, given at least `_fewest` values."""
+class Automatic(Filtering):
+    """A forecaster that chooses its own model, given at least `_fewest` known values."""
 
     _fewest: ClassVar[int]
 
-    def forecast(
-        self, y: Floats, *, horizon: int, season: int = 1, form: Any = None
-    ) -> SeriesForecast:
-        """Forecast one series, with the `form` of an earlier result if one is given."""
-        y = read_series(y, horizon, season)
+    def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         if fit := degenerate(y, horizon, self._fewest):
             return fit
-        (season, no_season), unit = usable_season(len(y), season), np.ptp(y)
+        known, unit = count_known(y), np.nanmax(y) - np.nanmin(y)
+        length = len(y) if known >= _FEWEST_CYCLES * season else known
+        season, no_season = usable_season(length, season)
         fit = noting(self._fit(y / unit, horizon, season, form), no_season)
         return replace(fit, mean=fit.mean * unit, sd=fit.sd * unit, residuals=fit.residuals * unit)
 

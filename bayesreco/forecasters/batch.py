@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayesreco.core import parallel
 from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError, first_few, warn
+from bayesreco.core.errors import InputError, check_choice, first_few, warn
 from bayesreco.core.labels import Matcher
 from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.forecasters.naive import SeasonalNaive, degenerate, usable_season
@@ -24,6 +24,8 @@ from bayesreco.forecasters.protocol import (
     check_names,
     collect,
     forecast_with,
+    from_last_known,
+    known_zero,
     noting,
 )
 from bayesreco.forecasters.registry import get_forecaster
@@ -50,6 +52,7 @@ def forecast_all(
     season: int = 1,
     names: Iterable[Hashable] | None = None,
     reuse: BaseForecasts | None = None,
+    gaps: str = "error",
     n_jobs: int = -1,
     client: Any = None,
     progress: bool = False,
@@ -69,6 +72,8 @@ def forecast_all(
         names: The series' names, for reports and to match `reuse`. By default a frame's column
             names, or positions. Columns that have these names are put in their order.
         reuse: An earlier result, whose models are estimated again but not chosen again.
+        gaps: `"missing"` takes any NaN after a series' start as an unknown value, and forecasts a
+            series with no value yet as zero. By default both are errors.
         n_jobs: The number of local processes. The default uses all cores if the work repays it.
         client: A `distributed.Client` or a scheduler's address, to fit on a Dask cluster.
         progress: Whether to show a progress bar on standard error.
@@ -76,12 +81,14 @@ def forecast_all(
     model = get_forecaster(forecaster)
     horizon = check_count("horizon", horizon, MAX_HORIZON)
     season = check_count("season", season, MAX_HORIZON)
+    check_choice("gaps", gaps, ("error", "missing"))
     table, labels = _read_history(history, names)
     check_size("The forecasts", (horizon, table.shape[1]), "Lower the horizon.")
-    starts, forms = _starts(table, labels), _forms(reuse, labels)
+    starts, forms = _starts(table, labels, gaps == "missing"), _forms(reuse, labels)
 
-    # Adding zero makes -0.0 and 0.0 the same bytes.
-    keys = [(table[start:, column] + 0.0).tobytes() for column, start in enumerate(starts)]
+    # NaN has many bit patterns, and zero has two.
+    table = np.where(np.isnan(table), np.nan, table + 0.0)
+    keys = [table[start:, column].tobytes() for column, start in enumerate(starts)]
     distinct = dict(zip(keys, forms, strict=True))
     results = parallel.run(
         partial(_forecast_one, model, horizon, season),
@@ -124,20 +131,23 @@ def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...
     return in_time_order("history", data).values, check_names(names, table.shape[1])
 
 
-def _starts(table: Floats, names: tuple[Hashable, ...]) -> list[int]:
-    """Return the row in which each series starts, and refuse any hole after it."""
+def _starts(table: Floats, names: tuple[Hashable, ...], gaps: bool) -> list[int]:
+    """Return the row in which each series starts. Without `gaps`, refuse any hole after it."""
     present = ~np.isnan(table)
-    if empty := [names[column] for column in np.flatnonzero(~present.any(axis=0))]:
+    if not gaps and (empty := list(compress(names, ~present.any(axis=0)))):
         raise InputError(
-            f"history has no values for series {first_few(empty)}. Drop them, or fill in zeros."
+            f"history has no values for series {first_few(empty)}. Drop them, fill in zeros, or "
+            "pass gaps='missing' to forecast them as zero."
         )
-    holes = np.logical_or.accumulate(present) & ~np.isfinite(table)
+    holes = np.isinf(table) if gaps else np.logical_or.accumulate(present) & ~np.isfinite(table)
     if holes.any():
         columns = np.flatnonzero(holes.any(axis=0))
         raise InputError(
             "history must be finite once a series has started, but series "
-            f"{first_few([names[column] for column in columns])} has missing or infinite values "
-            f"(the first in row {holes[:, columns[0]].argmax()}). Fill them in."
+            f"{first_few([names[column] for column in columns])} has "
+            f"{'infinite' if gaps else 'missing or infinite'} values (the first in row "
+            f"{holes[:, columns[0]].argmax()}). Fill them in, or mark unknown values with NaN and "
+            "pass gaps='missing'."
         )
     return list(present.argmax(axis=0))
 
@@ -162,10 +172,14 @@ def _forecast_one(
     model: Forecaster, horizon: int, season: int, task: tuple[bytes, Any]
 ) -> _Attempt:
     y, form = np.frombuffer(task[0]), task[1]
-    if fit := degenerate(y, horizon):
-        return _Attempt(fit)
+    if np.isnan(y).all():
+        return _Attempt(known_zero(len(y), horizon, "NotStarted", "not started: forecast as zero"))
+
+    def forecast(y: Floats, horizon: int) -> SeriesForecast:
+        return degenerate(y, horizon) or forecast_with(model, y, horizon, season, form)
+
     try:
-        return _Attempt(forecast_with(model, y, horizon, season, form))
+        return _Attempt(from_last_known(forecast, y, horizon))
     except Exception as error:
         fit = SeasonalNaive().forecast(y, horizon=horizon, season=usable_season(len(y), season)[0])
         fit = noting(fit, f"{FAILED} ({type(error).__name__}: {error})")
@@ -197,7 +211,8 @@ def fit_again(
     columns = [at for at, name in enumerate(fit.names) if name in fit._retry]
     if not columns:
         return fit
-    running |= {"horizon": len(fit.mean), "names": [fit.names[at] for at in columns]}
+    names = [fit.names[at] for at in columns]
+    running |= {"horizon": len(fit.mean), "names": names, "gaps": "missing"}
     again = forecast_all(history[:, columns], forecaster, season=season, reuse=reuse, **running)
     fits = _by_name(fit) | _by_name(again)
     merged = collect(list(fits.values()), fit.names, len(fit.residuals))
@@ -212,7 +227,7 @@ def _by_name(fit: BaseForecasts) -> dict[Hashable, SeriesForecast]:
 
 def describe_runaways(mean: Floats, history: Floats, names: Sequence[Hashable]) -> str | None:
     """Name any absurd forecasts, which reconciliation would pass on to every total above them."""
-    wild = np.abs(mean).max(axis=0) > _RUNAWAY * np.nanmax(np.abs(history), axis=0)
+    wild = np.abs(mean).max(axis=0) > _RUNAWAY * np.fmax.reduce(np.abs(history))
     if not wild.any():
         return None
     return (

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Floats
 from bayesreco.core.limits import check_size
 from bayesreco.forecasters.automatic import Automatic
 from bayesreco.forecasters.ets_model import ETSForm, filter_and_forecast
+from bayesreco.forecasters.gaps import count_known
 from bayesreco.forecasters.protocol import UNCONVERGED, UNSUITED, SeriesForecast, noting
 
 _LONGEST_FREE_SEASON = 24
@@ -48,12 +51,14 @@ class ETS(Automatic):
                 best, unsuited = None, UNSUITED
         if best is None:
             best = min(estimate(y, f) for f in self._forms(y, season, _harmonics(y, season)))
-        fit = filter_and_forecast(y, best.form, best.smoothing, best.initial, horizon)
+        fit = filter_and_forecast(
+            y, best.form, best.smoothing, best.initial, horizon, best.expected
+        )
         unconverged = None if best.converged else UNCONVERGED
         return noting(fit, unsuited, unconverged)
 
     def _forms(self, y: Floats, season: int, harmonics: int) -> list[ETSForm]:
-        kinds = "A" if self.additive or y.min() <= 0 else "AM"
+        kinds = "A" if self.additive or np.nanmin(y) <= 0 else "AM"
         forms = [ETSForm(error, trend) for error, trend in product(kinds, ("N", "A", "Ad"))]
         if season > 1:
             forms += [
@@ -61,7 +66,8 @@ class ETS(Automatic):
                 for form, kind in product(forms, kinds)
                 if (form.error, kind) != ("A", "M")
             ]
-        return [form for form in forms if form.size + 2 < len(y)]
+        known = count_known(y)
+        return [form for form in forms if form.size + 2 < known]
 
 
 def _harmonics(y: Floats, season: int) -> int:

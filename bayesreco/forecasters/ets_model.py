@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import count
@@ -53,13 +54,23 @@ class States(NamedTuple):
 
 
 def filter_and_forecast(
-    y: Floats, form: ETSForm, smoothing: Smoothing, initial: States, horizon: int
+    y: Floats,
+    form: ETSForm,
+    smoothing: Smoothing,
+    initial: States,
+    horizon: int,
+    expected: ArrayLike = (),
 ) -> SeriesForecast:
-    """Run statsmodels' `ETSModel` with known parameters, and forecast from its last states."""
+    """Run statsmodels' `ETSModel` with known parameters, and forecast from its last states.
+
+    Each NaN takes its one-step prediction from `expected`, and so teaches the states nothing.
+    """
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
+    gaps, complete = np.isnan(y), y.copy()
+    complete[gaps] = expected
     model = ETSModel(
-        y,
+        complete,
         error=_KINDS[form.error],
         trend=_KINDS[form.trend],
         damped_trend=form.trend == "Ad",
@@ -73,8 +84,8 @@ def filter_and_forecast(
     params = np.array(smoothing)[[True, model.has_trend, model.has_seasonal, model.damped_trend]]
     # A results object would cost a Hessian, which nothing here needs.
     fitted, states = model.smooth(params, return_raw=True)
-    errors = (y - fitted) / (fitted if form.error == "M" else 1)
-    variance = errors @ errors / (len(y) - form.size)
+    errors = ((y - fitted) / (fitted if form.error == "M" else 1))[~gaps]
+    variance = errors @ errors / (len(errors) - form.size)
     mean, sd = moments(form, smoothing, last_states(form, states), variance, horizon)
     return SeriesForecast(mean, sd, y - fitted, str(form), form)
 

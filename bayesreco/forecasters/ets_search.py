@@ -7,6 +7,7 @@ Parameters are `α, β/α, γ/(1 - α), φ`, the initial level and slope, and th
 initial season in a Fourier basis. The full basis spans every season that sums to zero.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, read_only
 from bayesreco.core.compiled import compiled
 from bayesreco.forecasters.ets_model import ETSForm, Smoothing, States
+from bayesreco.forecasters.gaps import count_known, filled
 from bayesreco.forecasters.likelihood import maximise
 
 _EDGE = 1e-4  # statsmodels' and R's distance from 0 and 1
@@ -23,13 +25,17 @@ _START = (0.5, 0.1, 0.05, 0.95)
 
 
 class Candidate(NamedTuple):
-    """An estimated model, with its parameters as statsmodels defines them."""
+    """An estimated model, with its parameters as statsmodels defines them.
+
+    `expected` has the one-step prediction of each unknown value.
+    """
 
     aicc: float
     form: ETSForm
     converged: bool
     smoothing: Smoothing
     initial: States
+    expected: Floats
 
 
 def estimate(y: Floats, form: ETSForm) -> Candidate:
@@ -37,19 +43,24 @@ def estimate(y: Floats, form: ETSForm) -> Candidate:
     basis = _basis(form.period, form.harmonics)
     lower, upper = _bounds(form, basis.shape[1])
     relative, scaled = form.error == "M", form.season == "M"
+    known = count_known(y)
 
     def errors(params: Floats) -> Floats:
-        return _errors(params, y, basis, relative, scaled)
+        return _errors(params, y, basis, relative, scaled)[:known]
 
-    start = np.concatenate([_START, _first_states(y, form, basis)])
+    start = np.concatenate([_START, _first_states(filled(y, form.period), form, basis)])
     best = maximise(errors, np.clip(start, lower, upper), lower, upper)
     alpha, beta, gamma, phi, level, slope = best.params[:6]
+    expected = np.zeros(0)
+    if known < len(y):
+        expected = _errors(best.params, y, basis, relative, scaled)[known:, -1]
     return Candidate(
-        best.aicc(len(y), form.size),
+        best.aicc(known, form.size),
         form,
         best.converged,
         Smoothing(alpha, beta * alpha, gamma * (1 - alpha), phi),
         States(level, slope, scaled + basis @ best.params[6:]),
+        expected,
     )
 
 
@@ -97,11 +108,16 @@ def _first_states(y: Floats, form: ETSForm, basis: Floats) -> Floats:
 
 @compiled
 def _errors(params: Floats, y: Floats, basis: Floats, relative: bool, scaled: bool) -> Floats:
-    """Return the Jacobian and errors. `relative` errors and a `scaled` season are the Ms of ETS."""
-    n, m, k = len(y), len(basis), len(params)
+    """Return the Jacobian and errors. `relative` errors and a `scaled` season are the Ms of ETS.
+
+    The rows of the `n` known values come first. Each later row ends in the prediction of a NaN.
+    """
+    n, m, k, skipped = 0, len(basis), len(params), 0
+    for t in range(len(y)):
+        n += not math.isnan(y[t])
     alpha, phi, level, slope = params[0], params[3], params[4], params[5]
     beta, gamma = params[1] * alpha, params[2] * (1 - alpha)
-    table, states = np.zeros((n, k + 1)), np.zeros((m + 3, k + 1))
+    table, states = np.zeros((len(y), k + 1)), np.zeros((m + 3, k + 1))
     d_level, d_slope, log_scale = states[m], states[m + 1], states[m + 2]
     d_level[4] = d_slope[5] = 1.0
     for i in range(m):  # row i: the derivatives of seasonal state i, then its value
@@ -109,14 +125,22 @@ def _errors(params: Floats, y: Floats, basis: Floats, relative: bool, scaled: bo
         for j in range(6, k):
             states[i, j] = basis[i, j - 6]
             states[i, k] += basis[i, j - 6] * params[j]
-    for t in range(n):
-        row, season = table[t], states[t % m]
+    for t in range(len(y)):
+        row, season = table[t - skipped], states[t % m]
         base = level + phi * slope
         s, q = (season[k], base) if scaled else (1.0, 1.0)
         fitted = base * s if scaled else base + season[k]
         if (relative and fitted <= 0) or (scaled and s <= 0):
             table[0, k] = np.nan
             return table
+        if math.isnan(y[t]):
+            table[n + skipped, k] = fitted
+            skipped += 1
+            for j in range(k):
+                d_slope[j] = phi * d_slope[j] + (slope if j == 3 else 0.0)
+                d_level[j] += d_slope[j]
+            level, slope = base, phi * slope
+            continue
         error = y[t] - fitted
         shock = error / s
         level = base + alpha * shock

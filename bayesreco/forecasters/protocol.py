@@ -1,7 +1,7 @@
 """What a forecaster is given and what it returns, for one series and for many."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
+from bayesreco.forecasters.gaps import filled
 from bayesreco.tables.alignment import in_time_order
 from bayesreco.tables.containers import read_labelled
 
@@ -42,7 +43,11 @@ class SeriesForecast:
 
 
 class Forecaster(Protocol):
-    """Anything that can forecast one series."""
+    """Anything that can forecast one series.
+
+    One with the attribute `filters_gaps = True` is given NaN for unknown values between known
+    ones. Any other gets them filled in.
+    """
 
     def forecast(self, y: Floats, *, horizon: int, season: int, form: Any = None) -> SeriesForecast:
         """Fit to `y`, which is finite and has `season` values a cycle, and forecast it.
@@ -102,7 +107,7 @@ def check_forecaster(forecaster: object) -> None:
         )
 
 
-def read_series(y: Any, horizon: int, season: int) -> Floats:
+def read_series(y: Any, horizon: int, season: int, *, gaps: bool = False) -> Floats:
     """Check the arguments of `forecast`, which a user may call directly, and sort `y`."""
     check_count("horizon", horizon, MAX_HORIZON)
     check_count("season", season, MAX_HORIZON)
@@ -113,15 +118,54 @@ def read_series(y: Any, horizon: int, season: int) -> Floats:
             f"y must be the values of one series; got shape {series.shape}. For a table of them, "
             "use forecast_all."
         )
-    if not np.isfinite(series).all():
+    if np.isinf(series).any() or (not gaps and np.isnan(series).any()):
         raise InputError("y has missing or infinite values. Fill them in, or drop leading ones.")
+    if np.isnan(series).all():
+        raise InputError("y has only missing values. Give at least one number.")
     return in_time_order("y", data).values
+
+
+def from_last_known(
+    forecast: Callable[[Floats, int], SeriesForecast], y: Floats, horizon: int
+) -> SeriesForecast:
+    """Call `forecast(y, horizon)` without the NaN at either end, and so much further ahead."""
+    first, last = np.flatnonzero(~np.isnan(y))[[0, -1]].tolist()
+    late = len(y) - 1 - last
+    fit = forecast(y[first : last + 1], horizon + late)
+    if not (first or late):
+        return fit
+    residuals = np.pad(fit.residuals, (first, late), constant_values=np.nan)
+    return replace(fit, mean=fit.mean[late:], sd=fit.sd[late:], residuals=residuals)
 
 
 def forecast_with(
     forecaster: Forecaster, y: Floats, horizon: int, season: int, form: Any
 ) -> SeriesForecast:
-    """Call a forecaster, and raise unless its answer keeps the protocol's promises."""
+    """Call any forecaster on a series that may have NaN, and raise if its answer is unsound."""
+
+    def forecast(y: Floats, horizon: int) -> SeriesForecast:
+        if getattr(forecaster, "filters_gaps", False):
+            return _checked(forecaster, y, horizon, season, form)
+        return on_filled(lambda y: _checked(forecaster, y, horizon, season, form), y, season)
+
+    return from_last_known(forecast, y, horizon)
+
+
+def on_filled(
+    forecast: Callable[[Floats], SeriesForecast], y: Floats, season: int
+) -> SeriesForecast:
+    """Call `forecast(y)` with any NaN interpolated. Those get no residual, and are reported."""
+    gaps = np.isnan(y)
+    if not gaps.any():
+        return forecast(y)
+    fit = forecast(filled(y, season))
+    fit = replace(fit, residuals=np.where(gaps, np.nan, fit.residuals))
+    return noting(fit, f"unknown values interpolated: {gaps.sum()}")
+
+
+def _checked(
+    forecaster: Forecaster, y: Floats, horizon: int, season: int, form: Any
+) -> SeriesForecast:
     options = {} if form is None else {"form": form}
     fit = forecaster.forecast(y.copy(), horizon=horizon, season=season, **options)
     if not isinstance(fit, SeriesForecast):
@@ -163,6 +207,12 @@ def collect(fits: Sequence[SeriesForecast], names: Sequence[Hashable], rows: int
         names=tuple(names),
         forms=tuple(fit.form for fit in fits),
     )
+
+
+def known_zero(length: int, horizon: int, model: str, reason: str) -> SeriesForecast:
+    """Return the forecast of a series that is known to be zero."""
+    zeros = np.zeros(horizon)
+    return SeriesForecast(zeros, zeros.copy(), np.zeros(length), model, fallback=reason)
 
 
 def noting(fit: SeriesForecast, *reasons: str | None) -> SeriesForecast:

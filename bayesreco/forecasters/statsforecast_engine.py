@@ -13,7 +13,7 @@ from bayesreco.core.errors import InputError
 from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.automatic import Automatic
 from bayesreco.forecasters.ets_model import ETSForm
-from bayesreco.forecasters.protocol import UNSUITED, SeriesForecast, noting
+from bayesreco.forecasters.protocol import UNSUITED, SeriesForecast, noting, on_filled
 
 _WIDTH_80 = 2 * NormalDist().inv_cdf(0.9)
 
@@ -32,6 +32,9 @@ class StatsForecast(Automatic):
             )
 
     def _fit(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
+        return on_filled(lambda y: self._fit_complete(y, horizon, season, form), y, season)
+
+    def _fit_complete(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         unsuited = None
         if form is not None and not self._suits(form, y, season):
             form, unsuited = None, UNSUITED

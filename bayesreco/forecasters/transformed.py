@@ -8,6 +8,8 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, did_you_mean
+from bayesreco.forecasters.filtering import Filtering
+from bayesreco.forecasters.gaps import filled
 from bayesreco.forecasters.naive import degenerate
 from bayesreco.forecasters.protocol import (
     UNSUITED,
@@ -16,7 +18,6 @@ from bayesreco.forecasters.protocol import (
     check_forecaster,
     forecast_with,
     noting,
-    read_series,
 )
 
 _NODES = 96
@@ -33,7 +34,7 @@ class TransformedForm(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Transformed:
+class Transformed(Filtering):
     """Run a forecaster on `(y^λ - 1) / λ`, or on `log y` for `λ = 0`.
 
     The result has the mean and sd of the back-transformed normal forecast: for logs,
@@ -65,28 +66,24 @@ class Transformed:
                 + hint
             )
 
-    def forecast(
-        self, y: Floats, *, horizon: int, season: int = 1, form: Any = None
-    ) -> SeriesForecast:
-        """Forecast one series, with the `form` of an earlier result if one is given."""
+    def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         from scipy.special import boxcox
 
-        y = read_series(y, horizon, season)
         if fit := degenerate(y, horizon):
             return fit
         unsuited = None
         if form is not None and not self._suits(form, y):
             form, unsuited = None, UNSUITED
         inner = None if form is None else form.inner
-        if y.min() < 0:
+        if np.nanmin(y) < 0:
             fit = forecast_with(self.forecaster, y, horizon, season, inner)
             fit = replace(fit, form=TransformedForm(None, fit.form))
             return noting(fit, "not transformed: it has negative values", unsuited)
 
-        shift = 0.0 if y.min() > 0 else y[y > 0].min() / 2
+        shift = 0.0 if np.nanmin(y) > 0 else y[y > 0].min() / 2
         # With its smallest value at 1, the series is the same in any units, and its transform
         # touches zero, which keeps ETS additive.
-        unit = y.min() + shift
+        unit = np.nanmin(y) + shift
         x = (y + shift) / unit
         power = self._power(x, season) if form is None else form.power
         z = boxcox(x, power)
@@ -105,11 +102,11 @@ class Transformed:
 
     def _power(self, x: Floats, season: int) -> float:
         if self.transform == "boxcox":
-            return guerrero(x, season)
+            return guerrero(filled(x, season), season)
         return 0.0 if self.transform == "log" else float(self.transform)
 
     def _suits(self, form: Any, y: Floats) -> bool:
-        if not isinstance(form, TransformedForm) or (form.power is None) != (y.min() < 0):
+        if not isinstance(form, TransformedForm) or (form.power is None) != (np.nanmin(y) < 0):
             return False
         return form.power is None or self.transform == "boxcox" or form.power == self._power(y, 1)
 

@@ -206,7 +206,8 @@ def test_a_forecaster_called_directly_reads_and_checks_its_series(name, transfor
     expected = model.forecast(np.array(y, float), horizon=2).mean.tolist()
     assert model.forecast(pd.Series(y), horizon=2).mean.tolist() == expected
     for series, horizon, message in (
-        ([*y, np.nan], 2, "missing"),
+        ([*y, np.inf], 2, "infinite"),
+        ([np.nan], 2, "missing"),
         ([y], 2, "one series"),
         (y, 0, "horizon"),
     ):
