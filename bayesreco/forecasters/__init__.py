@@ -9,9 +9,11 @@ from bayesreco.forecasters.arima import ARIMA
 from bayesreco.forecasters.batch import forecast_all
 from bayesreco.forecasters.ets import ETS
 from bayesreco.forecasters.fitted import from_statsmodels
+from bayesreco.forecasters.intermittent import Intermittent
 from bayesreco.forecasters.naive import Naive, SeasonalNaive
 from bayesreco.forecasters.protocol import BaseForecasts, Forecaster, SeriesForecast
 from bayesreco.forecasters.registry import get_forecaster
+from bayesreco.forecasters.theta import Theta
 from bayesreco.forecasters.transformed import Transformed
 
 __all__ = [
@@ -19,9 +21,11 @@ __all__ = [
     "ETS",
     "BaseForecasts",
     "Forecaster",
+    "Intermittent",
     "Naive",
     "SeasonalNaive",
     "SeriesForecast",
+    "Theta",
     "Transformed",
     "forecast_all",
     "from_statsmodels",

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, repeat
 from json import JSONDecodeError
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, check_choice, first_few, warn
 from bayesreco.core.labels import Matcher
 from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
+from bayesreco.forecasters.intermittent import are_counts
 from bayesreco.forecasters.naive import SeasonalNaive, degenerate, usable_season
 from bayesreco.forecasters.protocol import (
     FAILED,
@@ -66,7 +67,8 @@ def forecast_all(
     Args:
         history: Shape (time, series). Leading NaN marks a series that starts late. Dated rows, in
             an index or a column, may come in any order but may not skip a period.
-        forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"naive"`, `"snaive"` or a `Forecaster`.
+        forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"intermittent"`, `"naive"`,
+            `"snaive"` or a `Forecaster`.
         horizon: The number of steps ahead.
         season: Values per cycle: 12 for monthly data, 1 for no season.
         names: The series' names, for reports and to match `reuse`. By default a frame's column
@@ -171,7 +173,15 @@ def _forms(reuse: BaseForecasts | None, names: tuple[Hashable, ...]) -> list[Any
 def _forecast_one(
     model: Forecaster, horizon: int, season: int, task: tuple[bytes, Any]
 ) -> _Attempt:
-    y, form = np.frombuffer(task[0]), task[1]
+    y = np.frombuffer(task[0])
+    attempt = _attempt(model, y, horizon, season, task[1])
+    # So that the stand-ins for constant and failed series are counts too.
+    if getattr(model, "forecasts_counts", False) and are_counts(y):
+        return attempt._replace(fit=replace(attempt.fit, counts=True))
+    return attempt
+
+
+def _attempt(model: Forecaster, y: Floats, horizon: int, season: int, form: Any) -> _Attempt:
     if np.isnan(y).all():
         return _Attempt(known_zero(len(y), horizon, "NotStarted", "not started: forecast as zero"))
 
@@ -221,7 +231,8 @@ def fit_again(
 
 def _by_name(fit: BaseForecasts) -> dict[Hashable, SeriesForecast]:
     forms, reasons = fit.forms or [None] * len(fit.names), map(fit.fallbacks.get, fit.names)
-    parts = map(SeriesForecast, fit.mean.T, fit.sd.T, fit.residuals.T, fit.models, forms, reasons)
+    arrays, counts = (fit.mean.T, fit.sd.T, fit.residuals.T), fit._counts or repeat(False)
+    parts = map(SeriesForecast, *arrays, fit.models, forms, reasons, counts)
     return dict(zip(fit.names, parts, strict=True))
 
 

@@ -32,6 +32,8 @@ class SeriesForecast:
         form: Anything picklable that lets the forecaster estimate this model again on other data
             without choosing it again.
         fallback: Why this is not the model that was asked for, if it is not.
+        counts: Whether the forecast is of whole numbers: negative binomial with this mean and sd,
+            or Poisson if the variance is no more than the mean.
     """
 
     mean: Floats
@@ -40,6 +42,7 @@ class SeriesForecast:
     model: str = ""
     form: Any = None
     fallback: str | None = None
+    counts: bool = False
 
 
 class Forecaster(Protocol):
@@ -83,6 +86,8 @@ class BaseForecasts:
     # Not public: the series that another try may fit better, since a fault of the machine shaped
     # their forecasts. A cache must not answer for them.
     _retry: frozenset[Hashable] = frozenset()
+    # Not public: each series' `SeriesForecast.counts`. Empty if there are none.
+    _counts: tuple[bool, ...] = ()
 
     def __repr__(self) -> str:
         horizon, series = self.mean.shape
@@ -198,6 +203,7 @@ def collect(fits: Sequence[SeriesForecast], names: Sequence[Hashable], rows: int
     residuals = np.full((rows, len(fits)), np.nan)
     for column, fit in enumerate(fits):
         residuals[rows - len(fit.residuals) :, column] = fit.residuals
+    counts = tuple(bool(fit.counts) for fit in fits)
     return BaseForecasts(
         mean=np.column_stack([fit.mean for fit in fits]),
         sd=np.column_stack([fit.sd for fit in fits]),
@@ -206,6 +212,7 @@ def collect(fits: Sequence[SeriesForecast], names: Sequence[Hashable], rows: int
         fallbacks={n: fit.fallback for n, fit in zip(names, fits, strict=True) if fit.fallback},
         names=tuple(names),
         forms=tuple(fit.form for fit in fits),
+        _counts=counts if any(counts) else (),
     )
 
 

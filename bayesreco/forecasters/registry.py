@@ -3,9 +3,11 @@
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.forecasters.arima import ARIMA
 from bayesreco.forecasters.ets import ETS
+from bayesreco.forecasters.intermittent import Intermittent
 from bayesreco.forecasters.naive import Naive, SeasonalNaive
 from bayesreco.forecasters.protocol import Forecaster, check_forecaster
 from bayesreco.forecasters.statsforecast_engine import StatsForecast
+from bayesreco.forecasters.theta import Theta
 from bayesreco.forecasters.transformed import Transformed
 
 _AUTOMATIC: dict[str, Forecaster] = {
@@ -13,7 +15,13 @@ _AUTOMATIC: dict[str, Forecaster] = {
     "ets_additive": ETS(additive=True),
     "arima": ARIMA(),
 }
-_NAMED: dict[str, Forecaster] = {**_AUTOMATIC, "naive": Naive(), "snaive": SeasonalNaive()}
+_NAMED: dict[str, Forecaster] = {
+    **_AUTOMATIC,
+    "theta": Theta(),
+    "intermittent": Intermittent(),
+    "naive": Naive(),
+    "snaive": SeasonalNaive(),
+}
 
 
 def get_forecaster(
@@ -25,7 +33,8 @@ def get_forecaster(
     """Return the forecaster that a name, or a user's own object, and the options describe.
 
     Args:
-        forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"naive"`, `"snaive"` or a `Forecaster`.
+        forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"intermittent"`, `"naive"`,
+            `"snaive"` or a `Forecaster`.
         transform: `"log"`, `"boxcox"` or a Box-Cox power, as in `Transformed`.
         engine: `"statsmodels"`, or `"statsforecast"` for that package's automatic models.
     """

@@ -13,6 +13,7 @@ from bayesreco.forecasters import ETS, SeriesForecast, forecast_all, get_forecas
 
 MODELS = {
     **{name: get_forecaster(name) for name in ("ets", "ets_additive", "arima", "naive", "snaive")},
+    "theta": get_forecaster("theta"),
     "log": get_forecaster("arima", transform="log"),
     "boxcox": get_forecaster("ets", transform="boxcox"),
 }
