@@ -15,13 +15,7 @@ _MOST_ROUNDS = 16
 
 
 class Doubt(Undecided):
-    """Something that is probably misread, but does not stop the reading. It is warned of.
-
-    Attributes:
-        is_noted: Whether a note has said it already, so that it is only advice.
-    """
-
-    is_noted = False
+    """Something that is probably misread, but does not stop the reading. It is warned of."""
 
 
 # Reads a table, and lists its doubts.
@@ -74,8 +68,7 @@ def decided(attempt: Attempt[Options, Result], options: Options) -> Result:
             found = survey(attempt, options, [*doubts, error])
         raise Decisions(listed(found.problems), found.advice) from None
     for doubt in doubts:
-        if not doubt.is_noted:
-            warn(str(doubt))
+        warn(str(doubt))
     return result
 
 

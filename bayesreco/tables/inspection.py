@@ -15,6 +15,7 @@ from bayesreco.tables.columns import factorize
 from bayesreco.tables.decisions import Doubt, as_keywords, listed, survey
 from bayesreco.tables.door import as_table
 from bayesreco.tables.hierarchy import Hierarchy
+from bayesreco.tables.history.incomplete import silences
 from bayesreco.tables.history.load import Reading, read_history
 from bayesreco.tables.options import HistoryOptions, flag_words
 from bayesreco.tables.series.parents import as_hierarchy
@@ -171,11 +172,9 @@ def _kinds(values: Floats) -> dict[str, Bools]:
     """Mark the series that a forecaster should look at."""
     known, steps = ~np.isnan(values), np.arange(len(values))[:, None]
     active = known & (values != 0)
-    latest = np.maximum.accumulate(np.where(active, steps, -1))
-    waits = np.where(latest < 0, 0, steps - latest)
-    longest = np.where(steps < latest[-1], waits, 0).max(axis=0)
-    ended = waits[-1] >= np.maximum(2 * longest, _SHORTEST_END)
-    inside = (steps >= known.argmax(axis=0)) & (~ended | (steps <= latest[-1]))
+    silence, longest = silences(values)
+    ended = silence >= np.maximum(2 * longest, _SHORTEST_END)
+    inside = (steps >= known.argmax(axis=0)) & (~ended | (steps < len(values) - silence))
     return {
         "late": ~known[0],
         "ended": ended,

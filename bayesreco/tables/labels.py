@@ -1,7 +1,7 @@
 """What a `Forecast` carries so that it can be shown: its times, history and kind of frame."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from bayesreco.core.arrays import Floats
@@ -10,6 +10,7 @@ from bayesreco.tables.times.periods import Periods
 
 if TYPE_CHECKING:
     from bayesreco.tables.hierarchy import Hierarchy
+    from bayesreco.tables.history.incomplete import Incomplete
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -17,9 +18,11 @@ class History:
     """The past of every series of a hierarchy.
 
     Attributes:
-        values: Periods by series, in the order of `hierarchy.names`. NaN before a series starts.
+        values: Periods by series, in the order of `hierarchy.names`. NaN before a series starts,
+            and where it is unknown. A total that lacks a part may be an estimate: see `observed`.
         notes: What was assumed, filled or left out, to be shown to the user.
         backend: The kind of frame to give back: "pandas", "polars" or "pyarrow".
+        incomplete: How the totals are made, if some bottom series have NaN.
     """
 
     hierarchy: "Hierarchy"
@@ -27,6 +30,29 @@ class History:
     timeline: Timeline
     notes: tuple[str, ...]
     backend: str
+    incomplete: "Incomplete | None" = None
+
+    def between(self, first: int, end: int) -> "History":
+        """Return the periods `first` to `end - 1`, with totals that rest on no others.
+
+        A series that has not started by then is NaN throughout, and no part of its totals.
+        """
+        values, timeline = self.values[first:end], self.timeline[first:end]
+        if self.incomplete is None:
+            return replace(self, values=values, timeline=timeline)
+        values, incomplete = self.incomplete.completed(values, self.hierarchy, timeline)
+        notes = (*(n for n in self.notes if n not in self.incomplete.notes), *incomplete.notes)
+        return replace(self, values=values, timeline=timeline, notes=notes, incomplete=incomplete)
+
+    @property
+    def observed(self) -> Floats:
+        """The values to score against: zero before a series starts, NaN where one is unknown.
+
+        Totals are true sums or published, and never estimates.
+        """
+        if self.incomplete is None:
+            return self.values
+        return self.incomplete.observed(self.values, self.hierarchy, self.timeline)
 
     def __repr__(self) -> str:
         timeline = self.timeline

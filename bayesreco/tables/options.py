@@ -17,7 +17,7 @@ from bayesreco.core.lists import optional_list
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
 
 Repeats = Literal["error", "sum", "once"]
-Gaps = Literal["error", "zero"]
+Gaps = Literal["error", "zero", "missing"]
 LateStarts = Literal["missing", "partial", "zero", "error"]
 Totals = Literal["check", "rebuild", "keep", "none"]
 
@@ -191,7 +191,8 @@ class SeriesOptions(ReadOptions):
         Several rows for one series and period are an error, are added up (sum), or count once
         if they have the same value.
     gaps
-        What to do with a missing value; in a history, after its series has started.
+        A value that is not there is an error, is zero, or stays unknown (missing). In a history,
+        this holds after its series has started.
     total_label
         A key value that marks a row as a total, such as "All". "__total" and "<aggregated>"
         always do, and in forecasts so does an empty key.
@@ -238,8 +239,8 @@ class HistoryOptions(SeriesOptions):
     end
         The last period to use.
     late_starts
-        Before a series starts, it and its totals are missing; or it is missing and totals add
-        the rest (partial); or it is zero; or that is an error.
+        Before a series starts, it is missing, and so are the totals that it is a large part of;
+        or it is missing and totals add the rest (partial); or it is zero; or that is an error.
     totals
         Totals in the table must match their parts up to rounding and are rebuilt (check), are
         rebuilt whatever they say (rebuild), or are used as published (keep). With none, a series

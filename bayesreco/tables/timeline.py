@@ -96,6 +96,10 @@ class Timeline:
             )
         return future
 
+    def offset(self, other: "Timeline") -> int:
+        """Return the position of the first period on another timeline of the same frequency."""
+        return (self.start - other.start) // self.frequency.step
+
     def labels(self) -> list[str]:
         """Return each period as text: 2020, 2020Q1, 2020-03, 2020-W14, 2020-03-31, ..."""
         unit, spelling = self.frequency.unit, self.form.spelling

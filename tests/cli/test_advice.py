@@ -83,7 +83,7 @@ def test_zeros_are_advised_for_an_ended_series_but_not_for_a_hole_in_a_large_one
     main(["forecast", "one_gap.csv", "--hierarchy", "shop", *QUICK])
     error = capsys.readouterr().err
     assert "--gaps zero counts them as zero, though 'Oak' is usually 201" in error
-    assert "--gaps" not in follow(error)
+    assert follow(error)[-2:] == ["--gaps", "missing"]
     main(["forecast", "discontinued.csv", "--hierarchy", "product", *QUICK])
     assert follow(capsys.readouterr().err)[-2:] == ["--gaps", "zero"]
 

@@ -103,6 +103,8 @@ def _apply_gap_rule(
         if may_lack == "none":
             expected[..., hierarchy.bottom] = True
         values[expected & ~has] = 0
+    elif table.options.gaps == "missing":
+        return  # as if each had a row with an empty cell
     elif len(missing := np.argwhere((expected & ~has).any(axis=0))):
         times = cells.periods[places.used].texts
         if table.by_period:

@@ -15,7 +15,9 @@ from bayesreco.tables.columns import warn_of_look_alikes
 from bayesreco.tables.decisions import Doubt, decided
 from bayesreco.tables.door import as_table
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.history.gaps import complete
+from bayesreco.tables.history.gaps import apply_rules
+from bayesreco.tables.history.incomplete import Incomplete
+from bayesreco.tables.history.last_period import check_last_period
 from bayesreco.tables.history.panel import Panel, gather
 from bayesreco.tables.history.published import mark_totals, totals_among_parts
 from bayesreco.tables.history.rows import with_one_measure, without_closing_totals, without_headings
@@ -91,13 +93,14 @@ def read_history(
     hierarchy, positions = _place(table, panel.series, structure, notes)
     if isinstance(structure, Hierarchy) and structure.keys and options.totals != "none":
         doubts += totals_among_parts(structure, panel.values, positions)
-    values = _all_series(table, panel, positions, hierarchy, options, notes, doubts)
+    values, incomplete = _all_series(table, panel, positions, hierarchy, options, notes, doubts)
     timeline = panel.timeline
     if table.raw.is_file:  # the same table gives the same labels, however it was saved
         timeline = replace(timeline, form=replace(timeline.form, native="text"))
     if table.time is not None and table.time.name is None:
         notes.append("The table has no column of times, so its index was used as the time.")
-    history = History(hierarchy, values, timeline, (*notes, *timeline.notes), table.raw.backend)
+    notes += timeline.notes
+    history = History(hierarchy, values, timeline, tuple(notes), table.raw.backend, incomplete)
     return Reading(history, table, panel, positions)
 
 
@@ -149,7 +152,7 @@ def _all_series(
     options: HistoryOptions,
     notes: list[str],
     doubts: list[Doubt],
-) -> Floats:
+) -> tuple[Floats, Incomplete | None]:
     counts = np.bincount(positions[positions >= 0])
     if counts.max() > 1:
         twice = [panel.series.names[at] for at in np.flatnonzero(positions == counts.argmax())]
@@ -157,12 +160,25 @@ def _all_series(
     source = np.full(h.n_series, -1)
     source[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
     bottom = panel.values.take(source[h.bottom], axis=1)
-    values = complete(
-        bottom, h, panel.timeline, options, notes, doubts, is_long=table.shape == "long"
-    )
+    timeline, rule = panel.timeline, options.late_starts
+    apply_rules(bottom, h, timeline, options, notes, is_long=table.shape == "long")
+    check_last_period(bottom, timeline, options, notes, doubts)
     for key, labels in h.keys.items():
         warn_of_look_alikes(labels, f"the key {key!r}")
-    if len(at := h.upper[source[h.upper] >= 0]):
-        published = panel.values[:, source[at]]
-        notes.append(compare_totals(values, published, at, h, panel.timeline, options.totals))
-    return values
+    values, at = h.aggregate(bottom), np.flatnonzero(source[h.upper] >= 0)
+    published, incomplete = panel.values[:, source[h.upper[at]]], None
+    if (missing := np.isnan(bottom)).any():
+        kept = slice(0 if options.totals == "rebuild" else None)
+        starts = missing.argmin(axis=0)
+        incomplete = Incomplete(
+            options.gaps, rule, options.totals, timeline, starts, published[:, kept], at[kept]
+        )
+        if rule == "partial":
+            values = h.aggregate(np.where(np.logical_and.accumulate(missing, axis=0), 0, bottom))
+    if len(at):
+        notes.append(compare_totals(values, published, h.upper[at], h, timeline, options.totals))
+    if incomplete is not None:
+        values[:, h.bottom] = bottom
+        values, incomplete = incomplete.completed(values, h, timeline)
+        notes += incomplete.notes
+    return values, incomplete

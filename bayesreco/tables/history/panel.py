@@ -48,7 +48,7 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     when, timeline = dated.positions, dated.timeline
     if timeline.frequency.unit == "second":
         about += check_clock_change(dated.times, dated.codes, options)
-    if options.gaps == "error":
+    if options.gaps != "zero":
         if options.frequency is None:
             check_stamps(when, timeline)
         _check_span(when, timeline)
@@ -69,7 +69,7 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     placed = scatter(shape, cells, numbers, repeats=options.repeats, skip_missing=skips)
     if placed is None:
         raise repeats_error(table, timeline, cells.ravel(), numbers)
-    if options.timezone is not None and options.gaps == "error":
+    if options.timezone is not None and options.gaps != "zero":
         about += fill_repeated_hours(placed[0], timeline)
     kept, left_out = dated.complete(~is_blank)
     timeline = replace(timeline[kept], notes=timeline.notes + about + left_out)

@@ -81,7 +81,7 @@ def check_clock_change(
     skipped = stamps[:-1][np.diff(stamps) == step + np.timedelta64(fq.HOUR, "s")] + step
     refused = (
         repeated if options.repeats == "error" else repeated[:0],
-        skipped if options.gaps == "error" and not may_skip else skipped[:0],
+        skipped if options.gaps != "zero" and not may_skip else skipped[:0],
     )
     is_refused = zones.zone_of_changes(*refused) is not None
     if (found := zones.zone_of_changes(repeated, skipped)) is None:
