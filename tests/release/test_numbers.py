@@ -1,11 +1,25 @@
 """Every named method gives the numbers that it was released with, and at least its diagnostics."""
 
+import re
+
 import numpy as np
 import pytest
 
 from tests.release import fingerprints
 from tests.release.cases import CASES, observe
 from tests.release.recordings import each_entry
+
+# 0.1.0 took top-down shares as known, so given a history its spread was too narrow. Points stay.
+SHARE_ERRORS = re.compile(
+    r".*/(top_down|middle_out|TopDown.*|MiddleOut.*)/(history|fitted)|forecast/top_down"
+)
+
+
+def is_corrected(name, part):
+    """Tell whether a released array was a wrong result."""
+    if name == "backtest/window":  # it scores top_down
+        return any(word in part for word in ("sd", "crps", "coverage", "_score"))
+    return part != "point" and SHARE_ERRORS.fullmatch(name) is not None
 
 
 @each_entry("numbers.json.gz")
@@ -14,6 +28,7 @@ def test_released_numbers_are_kept(name, released):
     differences = {
         part: fingerprints.difference(fingerprint, arrays[part][0], tolerance)
         for part, (tolerance, fingerprint) in released["arrays"].items()
+        if not is_corrected(name, part)
     }
     assert {part: how for part, how in differences.items() if how} == {}
     assert set(released["diagnostics"]) - set(diagnostics) == set()

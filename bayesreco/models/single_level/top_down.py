@@ -1,7 +1,7 @@
 """Methods that trust one level: bottom-up, top-down and middle-out (Athanasopoulos et al., 2009).
 
-Each keeps the forecasts of some anchor series and splits them among their bottom series. The
-shares count as known, so the spread below an anchor reflects the anchor's error alone.
+Each keeps the forecasts of some anchor series and splits them among their bottom series. Given
+a history, the spread below an anchor includes the error of the shares.
 """
 
 from collections.abc import Sequence
@@ -15,47 +15,17 @@ import numpy as np
 from bayesreco.core.arrays import Floats, Ints, is_labelled
 from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.models import inputs
-from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
 from bayesreco.models.options import copy_options
-from bayesreco.models.reconciler import Reconciler, Request, Training
-from bayesreco.models.refusals import refuse_missing, require_bottom
+from bayesreco.models.reconciler import Reconciler, Training
+from bayesreco.models.refusals import require_bottom
 from bayesreco.models.single_level.proportions import HISTORICAL, Split
+from bayesreco.models.single_level.reconciler import SingleLevel, Splitting
 from bayesreco.structure import Structure
 from bayesreco.tables.door import Past
-from bayesreco.update import LinearMap
 
 if TYPE_CHECKING:
     from bayesreco.tables.labels import Labels
-
-
-class _SingleLevel(LinearReconciler):
-    """With `shares` of None, forecast proportions are taken down the tree of the `used` series."""
-
-    def __init__(
-        self, name: str, training: Training, split: Split, used: Ints, shares: Floats | None
-    ) -> None:
-        if training.solver != "auto":
-            raise InputError(f"{name} solves no system, so it takes no solver. Leave solver out.")
-        super().__init__(training.hierarchy, BaseErrors.estimate(training, used=used))
-        self.name, self.split, self.used = name, split, used
-        self.fixed_maps = None if shares is None else [split.map(row) for row in shares]
-
-    def maps(self, request: Request) -> Sequence[LinearMap]:
-        refuse_missing(request, self.name, self.hierarchy, self.used)
-        if self.fixed_maps is not None:
-            if len(self.fixed_maps) not in (1, len(request.base)) and request.has_base:
-                raise InputError(
-                    f"proportions has {len(self.fixed_maps)} rows for {len(request.base)} "
-                    "horizons. Give one row, or one for each row of base."
-                )
-            return self.fixed_maps
-        if not request.has_base:
-            raise InputError("Forecast proportions depend on the base forecasts: pass base= too.")
-        positive = request.constraints is not None and request.constraints.nonnegative
-        base = np.maximum(request.base, 0) if positive else request.base
-        return [self.split.map(row) for row in self.split.by_forecasts(base, self.used)]
 
 
 @dataclass(frozen=True)
@@ -76,12 +46,14 @@ class BottomUp(Model):
     def prepare(self, training: Training) -> Reconciler:
         hierarchy = training.hierarchy
         split, shares = Split.under(hierarchy, hierarchy.bottom), np.ones((1, hierarchy.n_bottom))
-        return _SingleLevel(self.name, training, split, hierarchy.bottom, shares)
+        return SingleLevel(self.name, training, split, hierarchy.bottom, shares)
 
 
 @dataclass(frozen=True, eq=False)
 class TopDown(Model):
     """Split the total's forecast. Where a total is zero, its parts get equal shares.
+
+    With a history, the intervals include the error of the shares.
 
     Args:
         proportions: `"average_proportions"`, the mean over time of each bottom series' share;
@@ -93,6 +65,7 @@ class TopDown(Model):
     """
 
     pools_evidence: ClassVar[bool] = False
+    weighs_by = ("history",)
     proportions: Any = None
     path: Sequence[str] | None = field(default=None, kw_only=True)
 
@@ -106,10 +79,6 @@ class TopDown(Model):
     @property
     def name(self) -> str:
         return "top_down"
-
-    @property
-    def weighs_by(self) -> tuple[str, ...]:
-        return ("history",) if self._kind(True) in HISTORICAL else ()
 
     @property
     def is_dated(self) -> bool:
@@ -151,17 +120,15 @@ class TopDown(Model):
     def prepare(self, training: Training) -> Reconciler:
         hierarchy, history = training.hierarchy, training.history
         kind, split = self._kind(history is not None), self._split(hierarchy)
-        shares = None
+        shares, notes = None, list[str]()
         if kind == "given":
             shares = split.by_weights(self._weights(hierarchy))
         elif kind in HISTORICAL:
             if history is None:
                 raise InputError(f"{kind} needs history: past values, a row per time. Pass it.")
-            shares = split.by_history(history[:, hierarchy.bottom], kind)
+            shares, notes = split.by_history(history[:, hierarchy.bottom], kind)
         used = self.uses(hierarchy, history is not None)
-        reconciler = _SingleLevel(self.name, training, split, used, shares)
-        reconciler.errors.diagnostics["proportions"] = kind
-        return reconciler
+        return Splitting(self.name, training, split, used, shares, kind, notes)
 
     def _weights(self, hierarchy: Structure) -> Floats:
         given = self.proportions
