@@ -203,6 +203,12 @@ def add_table(parser: ArgumentParser, options: type, main: Any = None) -> None:
         elif field.name == "where":
             kind = {"action": "append", "type": _pair, "metavar": "KEY=VALUE"}
             about += " May be repeated."
+        elif field.name == "regressors":
+            kind = {"action": "extend", "type": listed, "metavar": "A,B[=RULE]"}
+        elif field.name == "future":
+            kind = {"metavar": "FILE"}
+        elif field.name == "holidays":
+            kind, about = {"action": "append", "metavar": "CODE|FILE"}, f"{about} May be repeated."
         elif field.default == ():
             kind, about = {"action": "append", "metavar": "NAME"}, f"{about} May be repeated."
         is_main = main is not None and field.name in ("time", "value")

@@ -20,6 +20,10 @@ def for_table(args: Namespace) -> dict[str, Any]:
     values = {name: getattr(args, name) for name in args.table_fields}
     if pairs := values.get("where"):
         values["where"] = {key: [v for k, v in pairs if k == key] for key, _ in pairs}
+    if words := values.get("regressors"):
+        values["regressors"] = dict(
+            word.rsplit("=", 1) if "=" in word else (word, "weighted") for word in words
+        )
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -10,7 +10,9 @@ from bayesreco.tables.times.periods import Periods
 
 if TYPE_CHECKING:
     from bayesreco.tables.hierarchy import Hierarchy
+    from bayesreco.tables.history.holidays import Holidays
     from bayesreco.tables.history.incomplete import Incomplete
+    from bayesreco.tables.history.regressors import Regressors
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -23,6 +25,8 @@ class History:
         notes: What was assumed, filled or left out, to be shown to the user.
         backend: The kind of frame to give back: "pandas", "polars" or "pyarrow".
         incomplete: How the totals are made, if some bottom series have NaN.
+        regressors: As they were given; `regressor_values` makes arrays of them.
+        holidays: The named days, if any were asked for.
     """
 
     hierarchy: "Hierarchy"
@@ -31,6 +35,8 @@ class History:
     notes: tuple[str, ...]
     backend: str
     incomplete: "Incomplete | None" = None
+    regressors: "Regressors | None" = None
+    holidays: "Holidays | None" = None
 
     def between(self, first: int, end: int) -> "History":
         """Return the periods `first` to `end - 1`, with totals that rest on no others.
@@ -43,6 +49,19 @@ class History:
         values, incomplete = self.incomplete.completed(values, self.hierarchy, timeline)
         notes = (*(n for n in self.notes if n not in self.incomplete.notes), *incomplete.notes)
         return replace(self, values=values, timeline=timeline, notes=notes, incomplete=incomplete)
+
+    def regressor_values(self, horizon: int) -> dict[str, Floats]:
+        """Return each regressor in these periods and `horizon` more, by series or in one column.
+
+        After `between`, the table's later periods are the future, and are filled like the past.
+
+        Raises:
+            InputError: If a value after the table's last period is needed and was not given.
+        """
+        if self.regressors is None:
+            return {}
+        h = self.hierarchy
+        return self.regressors.rolled_up(self.values[:, h.bottom], h, self.timeline, horizon)
 
     @property
     def observed(self) -> Floats:

@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from bayesreco.core.errors import InputError
-from bayesreco.core.labels import Matcher
+from bayesreco.core.labels import Matcher, fold
+from bayesreco.core.lists import optional_list
 from bayesreco.structure import Structure
 from bayesreco.structure.formula import parse
 from bayesreco.tables.columns import (
+    Columns,
     match_column,
 )
 from bayesreco.tables.key_across import with_key_across
@@ -22,7 +24,12 @@ from bayesreco.tables.reshape import (
     with_plain_years,
 )
 from bayesreco.tables.roles import Roles
-from bayesreco.tables.selection import chosen_rows, chosen_series, ignored_columns
+from bayesreco.tables.selection import (
+    chosen_rows,
+    chosen_series,
+    ignored_columns,
+    regressor_columns,
+)
 from bayesreco.tables.table import HISTORY, Shape, Table
 
 
@@ -44,7 +51,8 @@ def find_layout(
     raw = raw.with_column_keys(_header_keys(raw, keys) if options.split is None else ())
     ignored = ignored_columns(raw.frame, options.ignore)
     left_out = [column for each in ignored.values() for column in each]
-    roles = Roles(argument, raw, options, names, left_out)
+    apart = _regressors(raw, options, keys)
+    roles = Roles(argument, raw, options, names, [*left_out, *apart])
     keys = roles.find_keys(keys)
     roles.find_names()
     roles.pass_over_flags()
@@ -81,6 +89,7 @@ def outline(source: Any, options: SeriesOptions) -> Table:
     raw = with_keys_filled(raw, list(texts), options)
     raw = chosen_rows(raw, options, (), binds=False)
     left_out = [c for each in ignored_columns(raw.frame, options.ignore).values() for c in each]
+    left_out += _regressors(raw, options, ())
     roles = Roles(HISTORY, raw, options, Matcher([]), left_out, is_outline=True)
     roles.pass_over_flags()
     periods, time = roles.find_time()
@@ -88,6 +97,18 @@ def outline(source: Any, options: SeriesOptions) -> Table:
     others = [column for column in roles.frame.columns if column in left]
     shape: Shape = "across" if periods else "long"
     return Table(HISTORY, roles.raw, options, shape, (), [], time, periods, others)
+
+
+def _regressors(raw: RawTable, options: SeriesOptions, keys: Sequence[str]) -> Columns:
+    """Return the columns of regressors, which can have no other role."""
+    found = [column for each in regressor_columns(raw, options).values() for column in each]
+    taken = set(map(fold, [*keys, options.value, options.series, *optional_list(options.time)]))
+    if twice := [column for column in found if fold(column) in taken]:
+        raise InputError(
+            f"The column {twice[0]!r} can be only one of a regressor, a key, the time and the "
+            "value. For two of these, copy it under another name."
+        )
+    return found
 
 
 def _header_keys(raw: RawTable, keys: Sequence[str]) -> Sequence[str]:

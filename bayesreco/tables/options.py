@@ -6,7 +6,8 @@ This module imports nothing heavy, so that the command line can list the options
 import codecs
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 from os import PathLike
 from typing import Any, Literal, Self, get_args
 
@@ -20,6 +21,7 @@ Repeats = Literal["error", "sum", "once"]
 Gaps = Literal["error", "zero", "missing"]
 LateStarts = Literal["missing", "partial", "zero", "error"]
 Totals = Literal["check", "rebuild", "keep", "none"]
+RollUp = Literal["weighted", "mean", "sum", "max"]
 
 
 _SINGULAR = {"missing_values": "missing-value"}
@@ -127,7 +129,7 @@ class ReadOptions:
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any], others: Iterable[str] = ()) -> Self:
         """Build from `**options`. For an unknown one, suggest a field or one of the `others`."""
-        known = [field.name for field in fields(cls)]
+        known = [each.name for each in fields(cls)]
         for name in keywords:
             if name not in known:
                 hint = did_you_mean(name, [*known, *others])
@@ -245,6 +247,14 @@ class HistoryOptions(SeriesOptions):
         Totals in the table must match their parts up to rounding and are rebuilt (check), are
         rebuilt whatever they say (rebuild), or are used as published (keep). With none, a series
         is no total for being the sum of others, and only total_label marks one.
+    regressors
+        Columns that explain the values, such as promo,price; or "PROMO_{item}" for a column per
+        series. A total gets the mean of its parts, weighted by their size; price=mean, visits=sum
+        or promo=max changes that.
+    future
+        A table of the regressors in the periods to forecast, with the time and any keys.
+    holidays
+        A country such as IT, a region such as DE-BY, or a table of dates and names.
     """
 
     frequency: str | None = None
@@ -253,6 +263,9 @@ class HistoryOptions(SeriesOptions):
     end: Any = None
     late_starts: LateStarts = "missing"
     totals: Totals = "check"
+    regressors: Any = None
+    future: Any = field(default=None, compare=False)
+    holidays: Any = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -260,3 +273,28 @@ class HistoryOptions(SeriesOptions):
         check_choice("totals", self.totals, get_args(Totals))
         if self.season is not None:
             check_count("season", self.season, MAX_HORIZON)
+        object.__setattr__(self, "regressors", _roll_ups(self.regressors))
+        if self.future is not None and not self.regressors:
+            raise InputError(
+                f"{option('future')} holds the later values of regressors. Name those with "
+                f"{option('regressors')}, or leave it out."
+            )
+
+
+def _roll_ups(regressors: Any) -> dict[Any, str]:
+    """Return each regressor's rule for totals."""
+    names = optional_list(regressors)
+    is_values = hasattr(regressors, "columns") or hasattr(regressors, "to_frame")
+    if (is_values and not hasattr(regressors, "get_loc")) or not all(
+        isinstance(name, str | Integral) for name in names
+    ):
+        raise InputError(
+            "regressors must name columns of the table, as in ['promo', 'price']. Put the values "
+            "themselves in the table, and the later ones in future=."
+        )
+    rules = (
+        dict(regressors) if isinstance(regressors, Mapping) else dict.fromkeys(names, "weighted")
+    )
+    for name, rule in rules.items():
+        check_choice(f"The rule for the regressor {name!r}", rule, get_args(RollUp))
+    return rules

@@ -15,6 +15,7 @@ from bayesreco.core.lists import optional_list
 from bayesreco.tables.columns import Columns, factorize, match_column
 from bayesreco.tables.options import HistoryOptions, SeriesOptions, option
 from bayesreco.tables.read import RawTable
+from bayesreco.tables.series.split import fitting
 from bayesreco.tables.table import Table
 from bayesreco.tables.times.clock import in_timezone
 from bayesreco.tables.times.periods import read_periods
@@ -43,6 +44,16 @@ def ignored_columns(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, Colu
         exact = match_column(frame, name) if isinstance(name, Hashable) else None
         found[name] = [exact] if exact is not None else list(frame.columns[matches(name, frame)])
     return {name: columns for name, columns in found.items() if columns}
+
+
+def regressor_columns(raw: RawTable, options: SeriesOptions) -> dict[Any, Columns]:
+    """Return the column of each regressor, or all those that fit it if it is a template."""
+    names = options.regressors if isinstance(options, HistoryOptions) else ()
+    return {
+        name: (match_column(raw.frame, name) is None and fitting(name, raw.frame.columns))
+        or [raw.find(name, "regressors")]
+        for name in names
+    }
 
 
 def chosen_rows(

@@ -22,6 +22,7 @@ from bayesreco.tables.times.frequency import (
 )
 
 _ONE_DAY = np.timedelta64(1, "D")
+_FRIDAY, _SUNDAY = 4, 6
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,47 @@ class Timeline:
             return self._ticks()
         return self.stamps().tz_localize(None).to_numpy()
 
+    def days(self) -> tuple[NDArray[np.datetime64], NDArray[np.datetime64]] | None:
+        """Return the first and the last local day of each period, or None if it has no dates.
+
+        A date stands for the week that it ends if it is a Friday, Saturday or Sunday, and else for
+        the one that it starts. Quarters and years off the calendar are ended by a month's end.
+        """
+        unit, step, calendar = self.frequency.unit, self.frequency.step, self.form.calendar
+        if isinstance(self.form.native, pd.PeriodDtype) and unit != "second":
+            periods = self.native()
+            return _days(periods.start_time), _days(periods.end_time)
+        if unit == "index":
+            return None
+        if isinstance(calendar, Numbering):
+            if not calendar.counts_from_new_year:
+                return None
+            mondays = [dt.datetime.strptime(f"{week}-1", "%G-W%V-%u") for week in self.labels()]
+            first = np.array(mondays, "M8[D]")
+            return first, first + 6 * _ONE_DAY
+        if unit == "month" and calendar is None:
+            months = self._ticks()
+            if self.frequency in (QUARTERLY, HALF_YEARLY) and self.follows_calendar:
+                months -= months % step
+            elif self.form.day >= 28 or (step == 12 and self.start % 12 == 11):
+                months -= step - 1
+            first, following = ((months + i).astype("M8[M]").astype("M8[D]") for i in (0, step))
+            return first, following - _ONE_DAY
+        dates = _days(self._run(0, self.length + 1).stamps())
+        if calendar is None and (unit != "day" or step == 1):
+            return dates[:-1], dates[:-1]
+        weekday = dates[0].item().weekday()
+        is_weeks = calendar is not None or step % 7 == 0
+        # Retail calendars start their periods on a Sunday.
+        if not is_weeks or weekday < _FRIDAY or (weekday == _SUNDAY and calendar is not None):
+            return dates[:-1], dates[1:] - _ONE_DAY
+        if calendar is None:
+            return dates[:-1] - (step - 1) * _ONE_DAY, dates[:-1]
+        before = dates[0] - 7 * calendar.weeks[-1] * _ONE_DAY
+        if self.start > calendar.start:
+            before = _days(self._run(-1, 1).stamps())[0]
+        return np.r_[before, dates][:-2] + _ONE_DAY, dates[:-1]
+
     def spans(self, k: int) -> list[str]:
         """Label consecutive runs of `k` periods: 2017Q1, 2017, or 2016-07..2017-06.
 
@@ -188,6 +230,10 @@ class Timeline:
             days = from_ticks(ticks, unit).to_numpy()
         stamps = pd.DatetimeIndex(days.astype("M8[s]") + np.timedelta64(self.form.clock, "s"))
         return stamps.tz_localize(zone, np.ones(len(stamps), bool), "shift_forward")
+
+
+def _days(stamps: pd.DatetimeIndex) -> NDArray[np.datetime64]:
+    return np.asarray(stamps.tz_localize(None).to_numpy().astype("M8[D]"))
 
 
 def _month_label(tick: int, frequency: Frequency, spelling: str) -> str:

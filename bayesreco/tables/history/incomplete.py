@@ -49,21 +49,15 @@ class Incomplete:
         # A series with no value at all would not be in a table of these periods.
         early = self._early(missing, timeline) | missing.all(axis=0)
         gaps, late = missing & ~early, early[0] & ~early[-1]
-        notes = []
-        if gaps.any():
-            where = pairs(gaps, h.named(h.bottom), timeline)
-            notes.append(f"Missing values were left unknown: {where}.")
-        if late.any():
-            names = first_few(h.named(h.bottom[late]))
-            notes.append(f"Some series start after {timeline[0]}: {names}.")
+        unknown = pairs(gaps, h.named(h.bottom), timeline)
+        names = first_few(h.named(h.bottom[late]))
+        of_gaps = [f"Missing values were left unknown: {unknown}."]
+        of_late = [f"Some series start after {timeline[0]}: {names}."]
         if h.n_upper:
-            values, rules = values.copy(), ([], [])
-            totals = self._totals(bottom, early, gaps, h, timeline, *rules)
+            totals = self._totals(bottom, early, gaps, h, timeline, of_gaps, of_late)
+            values = values.copy()
             values[:, h.upper] = np.where(_any_part(h, missing), totals, values[:, h.upper])
-            rules = [
-                rule for rule, applies in zip(rules, (gaps, late), strict=True) if applies.any()
-            ]
-            notes = [" ".join([note, *rule]) for note, rule in zip(notes, rules, strict=True)]
+        notes = [" ".join(said) for said, at in ((of_gaps, gaps), (of_late, late)) if at.any()]
         return values, replace(self, notes=tuple(notes))
 
     def observed(self, values: Floats, h: Structure, timeline: Timeline) -> Floats:

@@ -16,10 +16,12 @@ from bayesreco.tables.decisions import Doubt, decided
 from bayesreco.tables.door import as_table
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history.gaps import apply_rules
+from bayesreco.tables.history.holidays import read_holidays
 from bayesreco.tables.history.incomplete import Incomplete
 from bayesreco.tables.history.last_period import check_last_period
 from bayesreco.tables.history.panel import Panel, gather
 from bayesreco.tables.history.published import mark_totals, totals_among_parts
+from bayesreco.tables.history.regressor_tables import read_regressors
 from bayesreco.tables.history.rows import with_one_measure, without_closing_totals, without_headings
 from bayesreco.tables.labels import History
 from bayesreco.tables.layout import find_layout
@@ -49,6 +51,7 @@ def load_history(
             raise InputError("A History is read already. Leave out the hierarchy and the columns.")
         return source
     options = HistoryOptions.from_keywords(keywords)
+    options = replace(options, future=repeatable(options.future))
     attempt = partial(read_history, repeatable(source), as_hierarchy(hierarchy, options, tags))
     return decided(attempt, options).history
 
@@ -80,7 +83,8 @@ def read_history(
     check_ignored([table], options.ignore)
     notes = list(table.raw.notes)
     table = without_closing_totals(with_one_measure(table, structure), notes)
-    table = chosen_times(without_headings(table, options, notes), options)
+    whole = without_headings(table, options, notes)
+    table = chosen_times(whole, options)
     panel = _without_blank_ends(gather(table, options, notes, doubts), notes)
     notes += table.notes
     if not isinstance(structure, Hierarchy) and options.late_starts != "zero":
@@ -100,7 +104,22 @@ def read_history(
     if table.time is not None and table.time.name is None:
         notes.append("The table has no column of times, so its index was used as the time.")
     notes += timeline.notes
-    history = History(hierarchy, values, timeline, tuple(notes), table.raw.backend, incomplete)
+    regressors = holidays = None
+    if options.regressors:
+        sources = panel.sources[_columns_of(positions, hierarchy)[hierarchy.bottom]]
+        regressors = read_regressors(whole, table, panel, sources, hierarchy, options, notes)
+    if options.holidays is not None:
+        holidays = read_holidays(panel.timeline, options, notes)
+    history = History(
+        hierarchy,
+        values,
+        timeline,
+        tuple(notes),
+        table.raw.backend,
+        incomplete,
+        regressors,
+        holidays,
+    )
     return Reading(history, table, panel, positions)
 
 
@@ -144,6 +163,13 @@ def _place(
     return structure, positions
 
 
+def _columns_of(positions: Ints, h: Hierarchy) -> Ints:
+    """Return each series' column in the panel, or -1."""
+    columns = np.full(h.n_series, -1)
+    columns[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
+    return columns
+
+
 def _all_series(
     table: Table,
     panel: Panel,
@@ -157,8 +183,7 @@ def _all_series(
     if counts.max() > 1:
         twice = [panel.series.names[at] for at in np.flatnonzero(positions == counts.argmax())]
         raise InputError(f"{first_few(twice)} are the same series. Spell it one way.")
-    source = np.full(h.n_series, -1)
-    source[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
+    source = _columns_of(positions, h)
     bottom = panel.values.take(source[h.bottom], axis=1)
     timeline, rule = panel.timeline, options.late_starts
     apply_rules(bottom, h, timeline, options, notes, is_long=table.shape == "long")

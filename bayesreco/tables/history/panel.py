@@ -22,11 +22,18 @@ _SCATTERED = 2  # the usual number of steps from one time to the next, beyond wh
 
 @dataclass(frozen=True)
 class Panel:
-    """The table's own series: `values` is (periods, series), NaN where there is nothing."""
+    """The table's own series: `values` is (periods, series), NaN where there is nothing.
+
+    Attributes:
+        sources: Each series' entry in the table's `series`.
+        ticks: The period of each of the table's `times`.
+    """
 
     series: TableSeries
     values: Floats
     timeline: Timeline
+    sources: Ints
+    ticks: Ints
 
     def with_series(self, kept: Bools) -> "Panel":
         """Keep some series."""
@@ -34,7 +41,7 @@ class Panel:
             return self
         rows = None if self.series.rows is None else self.series.rows[kept]
         series = TableSeries([column[kept] for column in self.series.labels], rows)
-        return Panel(series, self.values[:, kept], self.timeline)
+        return replace(self, series=series, values=self.values[:, kept], sources=self.sources[kept])
 
 
 def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list[Doubt]) -> Panel:
@@ -72,8 +79,9 @@ def gather(table: Table, options: HistoryOptions, notes: list[str], doubts: list
     if options.timezone is not None and options.gaps != "zero":
         about += fill_repeated_hours(placed[0], timeline)
     kept, left_out = dated.complete(~is_blank)
+    ticks = timeline.start + timeline.frequency.step * dated.positions
     timeline = replace(timeline[kept], notes=timeline.notes + about + left_out)
-    return Panel(series, placed[0][kept], timeline)
+    return Panel(series, placed[0][kept], timeline, np.arange(shape[1]), ticks)
 
 
 def check_stamps(when: Ints, timeline: Timeline) -> None:

@@ -1,8 +1,9 @@
 """Cut the names of series into the values of their keys."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.labels import fold
@@ -44,6 +45,20 @@ def keys_in(split: str, names: Sequence[str]) -> list[str]:
     named = re.findall(r"([^,:=]+)[:=]", split) if is_widths else _FIELD.findall(split)
     parts = split.count(",") if is_widths else max(name.count(split) for name in names)
     return [key.strip() for key in named] or [f"key{at + 1}" for at in range(parts + 1)]
+
+
+def fitting(template: object, names: Iterable[Any]) -> list[Any]:
+    """Return the names that fill every field of a template such as `PROMO_{brand}_{item}`."""
+    pieces = _FIELD.split(str(template))
+    pattern = re.compile(".+".join(map(re.escape, pieces[::2])))
+    return [name for name in names if len(pieces) > 1 and pattern.fullmatch(str(name))]
+
+
+def without_fields(template: str) -> str:
+    """Return the plain text of a template: `PROMO`."""
+    return "_".join(
+        filter(None, (piece.strip(" _-.:/|()[]") for piece in _FIELD.split(template)[::2]))
+    )
 
 
 def check_order(labels: KeyColumns, split: str, formula: str) -> None:

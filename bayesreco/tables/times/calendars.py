@@ -24,6 +24,7 @@ _SHAPES: dict[tuple[int, ...], fq.Frequency] = {
     (13,): fq.QUARTERLY,
     (52,): fq.YEARLY,
 }
+_WEEK_LABEL = "{year}-W{n:02d}"
 _FEWEST_DATES = 5  # with fewer, four and five weeks could alternate by chance
 _YEARS_BETWEEN_LONG = 5  # a 53rd week comes every five or six years
 
@@ -43,6 +44,11 @@ class Numbering:
     year: int
     start: int
     long_years: tuple[int, ...] = ()
+
+    @property
+    def counts_from_new_year(self) -> bool:
+        """Whether these are the calendar's weeks, 52 to every year. Others' dates are unknown."""
+        return self.template == _WEEK_LABEL and not self.long_years
 
     def ticks(self, years: Ints, numbers: Ints | int) -> Ints:
         """Return the tick of each year's period of that number."""
@@ -96,7 +102,7 @@ def numbered_weeks(template: str, numbers: Ints) -> Numbering | None:
     if long and all(map(_is_long_in_retail, long)) and not any(map(_is_long_in_retail, short)):
         long |= set(filter(_is_long_in_retail, range(last, dt.MAXYEAR)))
     monday = np.datetime64(dt.date.fromisocalendar(first, 1, 1)).astype(np.int64)
-    template = template or "{year}-W{n:02d}"
+    template = template or _WEEK_LABEL
     return Numbering(template, fq.WEEKLY, first, int(monday), tuple(sorted(long)))
 
 

@@ -122,8 +122,11 @@ class Periods:
         (following,) = self.against(replace(own, keys=own.keys + length))[1]
         return int(np.searchsorted(times, first)), int(np.searchsorted(times, following)) - 1
 
-    def on(self, timeline: Timeline) -> Ints:
-        """Return each time's position on a timeline, which may lie beyond its ends."""
+    def on(self, timeline: Timeline, *, within: bool = False) -> Ints:
+        """Return each time's position on a timeline, which may lie beyond its ends.
+
+        With `within`, a time may lie anywhere in its period.
+        """
         unit, step, start = timeline.frequency.unit, timeline.frequency.step, timeline.start
         if unit == "index" and (not _is_dated(self) or all(map(str.isdecimal, self.texts))):
             ticks: Ints | None = self._numbers()
@@ -133,7 +136,7 @@ class Periods:
             ticks = None
         if ticks is not None and unit == "month" and 12 % step == 0 and timeline.follows_calendar:
             return ticks // step - start // step  # any of its months may stand for a quarter
-        if ticks is None or ((ticks - start) % step).any():
+        if ticks is None or (not within and ((ticks - start) % step).any()):
             raise InputError(
                 f"The times {first_few(self.texts, 3)} are not periods of the history, "
                 f"{timeline!r}. Write them as the history does."
