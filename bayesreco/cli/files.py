@@ -14,7 +14,7 @@ from bayesreco.tables.write import check_writable, write_table
 
 _INPUTS = (
     "file", "hierarchy", "base", "residuals", "fitted", "history", "sd", "samples", "bounds",
-    "proportions",
+    "proportions", "future",
 )  # fmt: skip
 _TABLES, _PICTURES = ("output", "forecasts"), ("plot", "report")
 
@@ -25,6 +25,7 @@ def check(args: Namespace) -> None:
     if sum(paths.get(name) == "-" for name in _INPUTS) > 1:
         raise InputError("Only one table can come from standard input. Name files for the others.")
     taken = {_real(paths[name]): "an input" for name in _INPUTS if paths.get(name, "-") != "-"}
+    taken |= dict.fromkeys(map(_real, getattr(args, "holidays", None) or ()), "an input")
     for name in filter(paths.__contains__, _TABLES + _PICTURES):
         path = paths[name]
         if path == "-" and name != "output":

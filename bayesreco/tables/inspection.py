@@ -183,12 +183,19 @@ def _kinds(values: Floats) -> dict[str, Bools]:
     }
 
 
+def _is_text(value: object) -> bool:
+    return is_path(value) or (isinstance(value, list) and all(map(is_path, value)))
+
+
 def _command(frame: Any, hierarchy: Any, horizon: int, options: dict[str, Any]) -> str:
     is_written = hierarchy is None or is_path(hierarchy)
-    if not is_path(frame) or not is_written:
+    objects = [n for n in ("future", "holidays") if n in options and not _is_text(options[n])]
+    if not is_path(frame) or not is_written or objects:
         shown = repr(str(frame)) if is_path(frame) else "frame"
         structure = repr(hierarchy and str(hierarchy)) if is_written else "hierarchy"
-        return f"br.forecast({shown}, {structure}, {as_keywords({'horizon': horizon} | options)})"
+        plain = {"horizon": horizon} | {n: v for n, v in options.items() if n not in objects}
+        words = [shown, structure, as_keywords(plain), *(f"{name}={name}" for name in objects)]
+        return f"br.forecast({', '.join(words)})"
     flags = {"hierarchy": hierarchy, **options, "horizon": horizon, "output": "forecast.csv"}
     words = [word for name, value in flags.items() for word in flag_words(name, value)]
     return shlex.join(["bayesreco", "forecast", str(frame), *words])

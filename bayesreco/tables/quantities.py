@@ -62,5 +62,6 @@ def covariates_note(columns: Columns) -> str:
     """Say how to keep covariates out of the total."""
     return (
         f"The columns {first_few(columns)} seem to be no parts of the total, and would be added to "
-        f"it. {option('ignore', columns[:3])} leaves them out."
+        f"it. {option('ignore', columns[:3])} leaves them out, and "
+        f"{option('regressors')} explains the others by them."
     )

@@ -65,7 +65,14 @@ def test_tables_dicts_and_lists(tmp_path):
     assert dates(TABLE.to_dict("list")) == dates(TABLE.to_dict("records")) == OWN
     days = OWN["Fair"]
     stamps = pd.to_datetime(days)
-    for given in (days, stamps, stamps.to_numpy(), pd.Series(stamps), list(stamps.date)):
+    for given in (
+        days,
+        stamps,
+        stamps.to_numpy(),
+        pd.Series(stamps),
+        pl.Series(stamps),
+        list(stamps.date),
+    ):
         assert dates(given) == {"holiday": days}
     assert dates({dt.date(2023, 12, 13): "Sale"}) == {"Sale": OWN["Sale"]}
     assert dates(["IT", TABLE]) == dates("IT") | OWN
@@ -90,7 +97,9 @@ def test_a_table_that_ends_early_is_reported():
         ("DE-XY", DAYS, "no region 'XY'.*'BY'"),
         ("days.csv", DAYS, "no file 'days.csv'"),
         ([1, 2], DAYS, "must be a country"),
-        (True, DAYS, "holidays"),
+        (True, DAYS, "must be a country"),
+        ("", DAYS, "must be a country"),
+        (["2024-03"], DAYS, "or days such as"),
         (TABLE[["holiday"]], DAYS, "column of dates"),
         (TABLE.assign(lower_window=2), DAYS, "lower_window"),
         ("IT", range(1, 9), "needs dates"),

@@ -102,6 +102,20 @@ def test_a_future_with_fewer_keys():
     assert_allclose(apart[-2:, 3:], [[HEAT[39, 0]] * 3, [5, 5, 7]])
 
 
+def test_the_future_is_read_as_the_history_is():
+    past, future = (
+        f.assign(day=pd.to_datetime(f.day).dt.strftime("%d/%m/%Y")) for f in (PAST, FUTURE)
+    )
+    assert_expected(read(past, future=future))
+    assert_expected(read(future=FUTURE.rename(columns={"brand": "make"})))
+    assert_expected(read(future=FUTURE.set_index(["brand", "item", "day"]).to_xarray()))
+
+
+def test_inspect_passes_them_on():
+    found = br.inspect(PAST, regressors=NAMES, future=FUTURE, holidays="IT")
+    assert found.command.endswith("'heat'], holidays='IT', future=future)")
+
+
 def test_absent_rows_are_filled():
     found = read(PAST.drop([0, 30]), future=FUTURE, gaps="zero")
     assert_array_equal(found["heat"], HEAT)

@@ -1,6 +1,5 @@
 """The holidays of a history: those of a country, from the `holidays` package, or the user's own."""
 
-import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -19,16 +18,17 @@ from bayesreco.core.lists import as_list
 from bayesreco.tables.columns import first_column
 from bayesreco.tables.frames import as_one_frame
 from bayesreco.tables.numbers import may_be_values
-from bayesreco.tables.options import HistoryOptions, ReadOptions, option
+from bayesreco.tables.options import HistoryOptions, ReadOptions, Undecided, option
 from bayesreco.tables.read import open_table
 from bayesreco.tables.reshape import has_dates
-from bayesreco.tables.sources import is_table
+from bayesreco.tables.sources import is_path
 from bayesreco.tables.timeline import Timeline
-from bayesreco.tables.times.periods import read_periods
+from bayesreco.tables.times.dates import distinct_times, read_times
 
 Days = NDArray[np.datetime64]
 
 _UNNAMED = "holiday"
+_KINDS = "a country such as 'IT', or days such as 2024-12-25"
 _DATES = ("ds", "date", "day", "time")
 _NAMES = ("holiday", "name", "holiday name", "event", "event name", "description")
 _CODE = re.compile(r"[^\W\d][^./\\]*")
@@ -120,8 +120,9 @@ def _days_of(timeline: Timeline) -> tuple[Days, Days]:
 
 
 def _is_table(item: object) -> bool:
-    is_dates = isinstance(item, pd.Index | dt.date) or _is_date(item)
-    return isinstance(item, Mapping) or (is_table(item) and not is_dates)
+    if is_path(item):
+        return bool(item) and not _is_date(item)
+    return isinstance(item, Mapping | pd.Series) or hasattr(item, "columns")
 
 
 def _is_date(item: object) -> bool:
@@ -159,6 +160,7 @@ def _english(calendar: Any) -> str | None:
 def _named_days(calendar: Any, years: range) -> Iterator[tuple[Any, str]]:
     """List a calendar's days, under English names unless its owner gave them others."""
     own = deepcopy(calendar)
+    own.expand = True
     for year in years:
         own.get(f"{year}-01-01")  # which adds the year
     settings = type(own), own.subdiv, own.observed, frozenset(own.categories), years
@@ -233,12 +235,14 @@ def _table_days(
 
 def _as_days(column: pd.Series, options: HistoryOptions) -> Days:
     try:
-        codes, periods = read_periods(column, options.day_first)
+        codes, labels, at = distinct_times(column)
+        times = read_times(labels, options.day_first, None, at)
+    except Undecided:
+        raise
     except InputError as error:
-        raise InputError(f"{option('holidays')}: {error}") from None
-    if not isinstance(periods.keys, pd.DatetimeIndex):
-        raise InputError(
-            f"{option('holidays')} must be a country such as 'IT', or dates; got "
-            f"{first_few(periods.texts)}."
-        )
-    return np.asarray(periods.keys.tz_localize(None).to_numpy().astype("M8[D]")[codes])
+        fault = str(error).partition(". ")[0]
+        raise InputError(f"{option('holidays')} must be {_KINDS}: {fault}.") from None
+    stamps = times.values if times.written is None else times.written
+    if not isinstance(stamps, pd.DatetimeIndex) or (times.grain and times.grain.days > 1):
+        raise InputError(f"{option('holidays')} must be {_KINDS}; got {first_few(labels)}.")
+    return np.asarray(stamps.tz_localize(None).to_numpy().astype("M8[D]")[codes])

@@ -16,6 +16,7 @@ from bayesreco.tables import headers
 from bayesreco.tables.columns import (
     Columns,
     KeyColumns,
+    factorize,
     first_column,
     match_column,
     objects,
@@ -25,7 +26,8 @@ from bayesreco.tables.door import as_table
 from bayesreco.tables.history.categories import Coding
 from bayesreco.tables.history.panel import Panel
 from bayesreco.tables.history.regressors import ROLL_UPS, Regressor, Regressors
-from bayesreco.tables.options import HistoryOptions, option
+from bayesreco.tables.numbers import may_be_values
+from bayesreco.tables.options import HistoryOptions, Undecided, option
 from bayesreco.tables.read import RawTable, open_unchecked
 from bayesreco.tables.roles import Roles
 from bayesreco.tables.scatter import conflicting, scatter
@@ -115,17 +117,18 @@ def _open_future(
     options: HistoryOptions,
 ) -> Rows:
     """Find the time, and those of the history's keys or names that the future has too."""
-    source = as_table("future", options.future, None)
+    source = options.future
+    if hasattr(source, "to_dataframe"):  # an xarray's variables are regressors here, and no series
+        is_named = hasattr(source, "data_vars") or source.name is not None
+        source = source.to_dataframe() if is_named else source.to_dataframe("values")
+    source = as_table("future", source, None)
     try:
         raw = chosen_rows(open_unchecked(source, options.beside(source)), options, (), binds=False)
     except InputError as error:
         raise InputError(f"{option('future')}: {error}") from None
-    known = {key: labels[h.bottom] for key, labels in h.keys.items()} | dict(ids)
-    found = {match_column(raw.frame, name): labels for name, labels in known.items()}
-    found.pop(None, None)
-    if not found and (names := first_column(raw.frame, headers.SERIES)) is not None:
-        found = {names: objects(h.named(h.bottom))}
-    taken = [*found, *(c for name in options.regressors for c in _columns_in(raw, name))]
+    taken = [column for name in options.regressors for column in _columns_in(raw, name)]
+    found = _id_columns(raw.frame.drop(columns=taken), ids, h)
+    taken += found
     assert table.time is not None
     if options.time is None and match_column(raw.frame, table.time.name) is not None:
         options = replace(options, time=table.time.name)
@@ -137,7 +140,31 @@ def _open_future(
             f"Cannot tell which of the columns {first_few(raw.frame.columns, 12)} of future holds "
             "the time. Give it one that is named as in the history."
         )
-    return Rows(raw, _periods(time, timeline, options), found)
+    try:
+        return Rows(raw, _periods(time, timeline, options), found)
+    except Undecided:  # the history's dates may show whether the day comes first
+        both = pd.concat([time, table.time.drop_duplicates()])
+        return Rows(raw, _periods(both, timeline, options)[: len(time)], found)
+
+
+def _id_columns(
+    frame: pd.DataFrame, ids: Mapping[Hashable, Any], h: Structure
+) -> dict[Hashable, Any]:
+    """Find the columns of keys or names: by what they are called, or else by the text they hold."""
+    known = {key: labels[h.bottom] for key, labels in h.keys.items()} | dict(ids)
+    found = {match_column(frame, name): labels for name, labels in known.items()}
+    found.pop(None, None)
+    names = objects(h.named(h.bottom))
+    if not found and (column := first_column(frame, headers.SERIES)) is not None:
+        return {column: names}
+    absent = [labels for name, labels in known.items() if match_column(frame, name) is None]
+    for column in frame.columns if absent else ():
+        if column not in found and not may_be_values(frame[column]):
+            cells = set(map(fold, factorize(frame[column])[1]))
+            for labels in (*absent, names):
+                if cells <= set(map(fold, labels)):
+                    found.setdefault(column, labels)
+    return found
 
 
 def _periods(time: pd.Series, timeline: Timeline, options: HistoryOptions) -> Ints:
