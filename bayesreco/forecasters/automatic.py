@@ -1,4 +1,4 @@
-"""What the automatic models share: their fallbacks, and a series of unit range to work on."""
+"""What the automatic models share: their fallbacks, and a series of unit range without spikes."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -10,7 +10,8 @@ from bayesreco.core.arrays import Floats
 from bayesreco.forecasters.filtering import Filtering
 from bayesreco.forecasters.gaps import count_known
 from bayesreco.forecasters.naive import degenerate, usable_season
-from bayesreco.forecasters.protocol import SeriesForecast, noting
+from bayesreco.forecasters.protocol import SeriesForecast, from_last_known, noting
+from bayesreco.forecasters.spikes import spikes
 
 _FEWEST_CYCLES = 1.5  # of known values, in a series that spans the two that a season needs
 
@@ -18,9 +19,19 @@ _FEWEST_CYCLES = 1.5  # of known values, in a series that spans the two that a s
 class Automatic(Filtering):
     """A forecaster that chooses its own model, given at least `_fewest` known values."""
 
+    detects_ends = True
     _fewest: ClassVar[int]
 
     def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
+        spiked = spikes(y, season)
+        fit = from_last_known(
+            lambda y, steps: self._on_unit_range(y, steps, season, form),
+            np.where(spiked, np.nan, y),
+            horizon,
+        )
+        return noting(fit, f"one-off spikes left out: {spiked.sum()}" if spiked.any() else None)
+
+    def _on_unit_range(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         if fit := degenerate(y, horizon, self._fewest):
             return fit
         known, unit = count_known(y), np.nanmax(y) - np.nanmin(y)

@@ -24,6 +24,7 @@ from bayesreco.forecasters.protocol import (
     SeriesForecast,
     check_names,
     collect,
+    ended,
     forecast_with,
     from_last_known,
     known_zero,
@@ -189,7 +190,7 @@ def _attempt(model: Forecaster, y: Floats, horizon: int, season: int, form: Any)
         return degenerate(y, horizon) or forecast_with(model, y, horizon, season, form)
 
     try:
-        return _Attempt(from_last_known(forecast, y, horizon))
+        return _Attempt(ended(model, y, horizon, season) or from_last_known(forecast, y, horizon))
     except Exception as error:
         fit = SeasonalNaive().forecast(y, horizon=horizon, season=usable_season(len(y), season)[0])
         fit = noting(fit, f"{FAILED} ({type(error).__name__}: {error})")

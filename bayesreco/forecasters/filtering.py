@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from bayesreco.core.arrays import Floats
-from bayesreco.forecasters.protocol import SeriesForecast, from_last_known, read_series
+from bayesreco.forecasters.protocol import SeriesForecast, ended, from_last_known, read_series
 
 
 class Filtering(ABC):
@@ -20,6 +20,8 @@ class Filtering(ABC):
         NaN marks an unknown value.
         """
         y = read_series(y, horizon, season, gaps=True)
+        if fit := ended(self, y, horizon, season):
+            return fit
         return from_last_known(lambda y, steps: self._forecast(y, steps, season, form), y, horizon)
 
     @abstractmethod

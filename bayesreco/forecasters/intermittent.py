@@ -32,7 +32,7 @@ class Intermittent(Filtering):
     negative binomial, or Poisson if they are not overdispersed.
     """
 
-    forecasts_counts = True
+    detects_ends = forecasts_counts = True
 
     def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         counts = are_counts(y)

@@ -10,6 +10,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
+from bayesreco.forecasters.ended import has_ended, idle_periods
 from bayesreco.forecasters.gaps import filled
 from bayesreco.tables.alignment import in_time_order
 from bayesreco.tables.containers import read_labelled
@@ -143,6 +144,14 @@ def from_last_known(
     return replace(fit, mean=fit.mean[late:], sd=fit.sd[late:], residuals=residuals)
 
 
+def ended(forecaster: object, y: Floats, horizon: int, season: int) -> SeriesForecast | None:
+    """Forecast zero if the series has ended, and the forecaster has `detects_ends = True`."""
+    if not (getattr(forecaster, "detects_ends", False) and has_ended(y, season)):
+        return None
+    reason = f"ended: nothing in the last {idle_periods(y)} periods, so it is forecast as zero"
+    return known_zero(len(y), horizon, "Ended", reason)
+
+
 def forecast_with(
     forecaster: Forecaster, y: Floats, horizon: int, season: int, form: Any
 ) -> SeriesForecast:
@@ -153,7 +162,7 @@ def forecast_with(
             return _checked(forecaster, y, horizon, season, form)
         return on_filled(lambda y: _checked(forecaster, y, horizon, season, form), y, season)
 
-    return from_last_known(forecast, y, horizon)
+    return ended(forecaster, y, horizon, season) or from_last_known(forecast, y, horizon)
 
 
 def on_filled(

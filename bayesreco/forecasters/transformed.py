@@ -8,9 +8,10 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, did_you_mean
+from bayesreco.forecasters.ended import has_ended
 from bayesreco.forecasters.filtering import Filtering
 from bayesreco.forecasters.gaps import filled
-from bayesreco.forecasters.naive import degenerate
+from bayesreco.forecasters.naive import Naive, SeasonalNaive, degenerate
 from bayesreco.forecasters.protocol import (
     UNSUITED,
     Forecaster,
@@ -19,7 +20,10 @@ from bayesreco.forecasters.protocol import (
     forecast_with,
     noting,
 )
+from bayesreco.forecasters.runaway import RAN_AWAY, runs_away
 
+_MILDER = (0.5, 1.0)
+_SLACK = 2.0  # a transform is asked for because the forecast is skewed
 _NODES = 96
 _TAIL = 9.0  # sds, past which a normal has no mass that counts
 _ROUNDING = 1e-12  # a cycle whose sd is under this share of its mean is constant
@@ -41,7 +45,8 @@ class Transformed(Filtering):
     `exp(μ + σ²/2)` and that times `sqrt(exp(σ²) - 1)`. Residuals are actual values minus such
     means. A series with zeros is first raised by half its smallest positive value (Wickramasuriya,
     Turlach and Hyndman 2020, section 5), and the forecasts are lowered again. A series with
-    negative values is forecast as it is, and reported.
+    negative values is forecast as it is, and reported. A forecast that leaves the range that the
+    history supports is made again with `λ = 0.5`, and then 1, unless the forecaster is a naive one.
 
     Args:
         forecaster: Any `Forecaster`.
@@ -66,9 +71,12 @@ class Transformed(Filtering):
                 + hint
             )
 
-    def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
-        from scipy.special import boxcox
+    @property
+    def detects_ends(self) -> bool:
+        """Whether a series that has ended is forecast as zero, as by the inner forecaster."""
+        return bool(getattr(self.forecaster, "detects_ends", False))
 
+    def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         if fit := degenerate(y, horizon):
             return fit
         unsuited = None
@@ -80,35 +88,65 @@ class Transformed(Filtering):
             fit = replace(fit, form=TransformedForm(None, fit.form))
             return noting(fit, "not transformed: it has negative values", unsuited)
 
-        shift = 0.0 if np.nanmin(y) > 0 else y[y > 0].min() / 2
-        # With its smallest value at 1, the series is the same in any units, and its transform
-        # touches zero, which keeps ETS additive.
-        unit = np.nanmin(y) + shift
-        x = (y + shift) / unit
-        power = self._power(x, season) if form is None else form.power
+        asked = self._power(y, season) if form is None else form.power
+        fit = self._on_scale(y, horizon, season, asked, inner)
+        if isinstance(self.forecaster, Naive | SeasonalNaive):  # one model, and no search
+            return noting(fit, unsuited)
+        for power in (each for each in _MILDER if each > asked):
+            if not runs_away(y, fit.mean, fit.sd, season, _SLACK).any():
+                break
+            fit = self._on_scale(y, horizon, season, power, None)
+            # The form keeps what was asked for, so that other data are judged afresh.
+            fit = replace(fit, form=TransformedForm(asked, None))
+            fit = noting(fit, f"the {_scale(asked)} scale was passed over: {RAN_AWAY}")
+        return noting(fit, unsuited)
+
+    def _on_scale(
+        self, y: Floats, horizon: int, season: int, power: float, inner: Any
+    ) -> SeriesForecast:
+        from scipy.special import boxcox
+
+        x, shift, unit = _from_one(y)
         z = boxcox(x, power)
-        fit = forecast_with(self.forecaster, z, horizon, season, inner)
-        mean, sd = back_transform(fit.mean, fit.sd, power)
+        # A closing run at the smallest value is zero on this scale, but it is no end.
+        drop = float(self.detects_ends and has_ended(z, season))
+        fit = forecast_with(self.forecaster, z - drop, horizon, season, inner)
+        mean, sd = back_transform(fit.mean + drop, fit.sd, power)
         fitted, _ = back_transform(z - fit.residuals, np.full(len(z), fit.sd[0]), power)
-        scale = f"Box-Cox({power:.2g})" if power else "log"
-        result = SeriesForecast(
+        return SeriesForecast(
             mean=mean * unit - shift,
             sd=sd * unit,
             residuals=(x - fitted) * unit,
-            model=f"{fit.model} on {scale} scale" + (f" of y + {shift:.3g}" if shift else ""),
+            model=f"{fit.model} on {_scale(power)} scale"
+            + (f" of y + {shift:.3g}" if shift else ""),
             form=TransformedForm(power, fit.form),
+            fallback=fit.fallback,
         )
-        return noting(result, unsuited, fit.fallback)
 
-    def _power(self, x: Floats, season: int) -> float:
+    def _power(self, y: Floats, season: int) -> float:
         if self.transform == "boxcox":
-            return guerrero(filled(x, season), season)
+            return guerrero(filled(_from_one(y)[0], season), season)
         return 0.0 if self.transform == "log" else float(self.transform)
 
     def _suits(self, form: Any, y: Floats) -> bool:
         if not isinstance(form, TransformedForm) or (form.power is None) != (np.nanmin(y) < 0):
             return False
         return form.power is None or self.transform == "boxcox" or form.power == self._power(y, 1)
+
+
+def _from_one(y: Floats) -> tuple[Floats, float, float]:
+    """Return `(y + shift) / unit`, whose smallest value is 1, and the shift and unit.
+
+    The series is then the same in any units, and its transform touches zero, which keeps ETS
+    additive.
+    """
+    shift = 0.0 if np.nanmin(y) > 0 else y[y > 0].min() / 2
+    unit = np.nanmin(y) + shift
+    return (y + shift) / unit, shift, unit
+
+
+def _scale(power: float) -> str:
+    return f"Box-Cox({power:.2g})" if power else "log"
 
 
 def guerrero(x: Floats, season: int) -> float:

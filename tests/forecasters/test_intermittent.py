@@ -44,7 +44,8 @@ def test_counts_are_calibrated(rng):
     y = rng.negative_binomial(rng.uniform(0.1, 1, 400), 0.4, (66, 400)).astype(float)
     y = y[:, y[:60].any(axis=0)]
     fit = forecast_all(y[:60], "intermittent", horizon=6, season=12, n_jobs=1)
-    mean, variance = fit.mean, np.maximum(fit.sd**2, 1.0001 * fit.mean)
+    mean = np.maximum(fit.mean, 1e-9)
+    variance = np.maximum(fit.sd**2, 1.0001 * mean)
     ahead = stats.nbinom(mean**2 / (variance - mean), mean / variance)
     ranks = ahead.cdf(y[60:]) - rng.random(mean.shape) * ahead.pmf(y[60:])
     assert np.mean(abs(ranks - 0.5) < 0.4) == pytest.approx(0.8, abs=0.04)
