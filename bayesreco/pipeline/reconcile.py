@@ -1,19 +1,19 @@
 """`reconcile`: base forecasts in, a coherent distribution out."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
-from bayesreco.core.arrays import Floats, Seed
+from bayesreco.core.arguments import check_flags
+from bayesreco.core.arrays import Seed
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.fitted import Fitted, numbers_of
-from bayesreco.models.inputs import holds_distributions, read_rows
+from bayesreco.models.inputs import holds_distributions
 from bayesreco.models.model import Model
 from bayesreco.models.reconciler import Marginals
 from bayesreco.models.registry import choose, get_model
+from bayesreco.pipeline.on_arrays import reconcile_arrays
 from bayesreco.results import Forecast
 from bayesreco.tables import door
 from bayesreco.tables.decisions import Doubt, decided
@@ -24,6 +24,7 @@ from bayesreco.tables.sources import repeatable
 if TYPE_CHECKING:
     from bayesreco.tables.labels import Labels
 
+__all__ = ["reconcile", "reconcile_arrays"]
 _DETECT = SeriesOptions()
 
 
@@ -47,6 +48,7 @@ def reconcile(
     duplicates: str = "once",
     tags: Mapping[str, Any] | None = None,
     temporal: Any = None,
+    combine: bool = False,
     **table: Any,
 ) -> Forecast | Any:
     """Make forecasts add up, and return their predictive distribution.
@@ -54,6 +56,7 @@ def reconcile(
     In arrays, columns follow `hierarchy.names`. Whatever has labels is matched by them.
     A long table may bring its own `sd`, intervals or draws. If it holds several models or cutoffs,
     each is reconciled apart, and the result maps them to their forecasts and has `to_frame` too.
+    With `combine`, only the cutoffs are apart.
 
     Args:
         base: Base forecasts, a row per horizon. May be None if `samples` is given.
@@ -80,6 +83,9 @@ def reconcile(
             and errors; `"both"` counts both, as the papers do.
         tags: The levels of Nixtla's `S_df`.
         temporal: Temporal orders to cross the hierarchy with, such as `12` or `[12, 3, 1]`.
+        combine: Make one forecast of several models': those of a table, a dict by name or a list.
+            Each may cover any series and horizons. `sd`, `residuals` and `fitted` then go by
+            model too.
         **table: How to read the tables: `time`, `value`, `series`, `split`, `where`, `ignore`,
             `repeats`, `gaps`, `total_label`, `timezone`, `day_first`, `decimal` and
             `missing_values`; for files also `encoding`, `delimiter`, `sheet` and `header_row`.
@@ -97,7 +103,10 @@ def reconcile(
     request: dict[str, Any] = {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
     request |= {"draws": draws, "seed": seed, "solver": solver, "duplicates": duplicates}
     data = {name: repeatable(value) for name, value in data.items()}
-    attempt = partial(_reconcile, hierarchy, method, data, bounds, request, tags, temporal, options)
+    if combine is not False:
+        check_flags(combine=combine)
+    run = _combine if combine else _reconcile
+    attempt = partial(run, hierarchy, method, data, bounds, request, tags, temporal, options)
     return decided(attempt, options)
 
 
@@ -133,10 +142,7 @@ def _reconcile(
     request["spare_history"] = data["fitted"] is not None
     on_arrays: Callable[..., Forecast] = partial(reconcile_arrays, hierarchy, method, **request)
     if not door.any_table(data):
-        if given := [
-            name for name, value in vars(options).items() if value != getattr(_DETECT, name)
-        ]:
-            raise InputError(f"{first_few(given)} says how to read a table, but none was passed.")
+        _refuse_table_options(options)
         return on_arrays(None, **data)
 
     from bayesreco.pipeline.by_cutoff import each_origin, reconcile_tables
@@ -147,70 +153,53 @@ def _reconcile(
     return each_origin(check, hierarchy, data, options)
 
 
+def _combine(
+    hierarchy: Any,
+    method: str | Model | Fitted,
+    data: dict[str, Any],
+    bounds: Any,
+    request: dict[str, Any],
+    tags: Mapping[str, Any] | None,
+    temporal: Any,
+    asked: SeriesOptions,
+    options: SeriesOptions,
+    doubts: list[Doubt],
+) -> Any:
+    """As `_reconcile`, for all models together."""
+    from bayesreco.pipeline.combine import combine_arrays
+    from bayesreco.tables.forecasts import by_model
+
+    if holds_distributions(data["base"]):
+        raise InputError(
+            "combine=True takes numbers, and base holds distributions. Pass their means as base "
+            "and their standard deviations as sd."
+        )
+    if not isinstance(hierarchy, Hierarchy) or tags is not None or temporal is not None:
+        from bayesreco.tables.forecasts.structures import resolve_by_model
+
+        hierarchy, data = resolve_by_model(hierarchy, data, options, tags=tags, temporal=temporal)
+    data = by_model.admit(data, hierarchy) | {"bounds": door.admit_bounds(bounds, hierarchy)}
+    request = request | {"spare_history": data["fitted"] is not None}
+    on_arrays: Callable[..., Forecast] = partial(combine_arrays, hierarchy, method, **request)
+    if not door.any_table(by_model.flattened(data)):
+        _refuse_table_options(options)
+        return on_arrays(None, **by_model.for_each_model(data))
+
+    from bayesreco.pipeline.by_cutoff import combine_tables
+
+    return combine_tables(on_arrays if options is asked else None, hierarchy, data, options)
+
+
+def _refuse_table_options(options: SeriesOptions) -> None:
+    if options is _DETECT:
+        return
+    if given := [name for name, value in vars(options).items() if value != getattr(_DETECT, name)]:
+        raise InputError(f"{first_few(given)} says how to read a table, but none was passed.")
+
+
 def _check_forecasts(
     hierarchy: Hierarchy, model: Model, marginals: Marginals | None, labels: "Labels", **data: Any
 ) -> None:
     """Refuse forecasts that a model could not take, without the time that it may need to run."""
     unfitted = Fitted(model, hierarchy, None, data["history"], "auto", "once")
     unfitted._request(data["base"], data["sd"], data["samples"], marginals)
-
-
-def _residuals(fitted: Any, history: Any, residuals: Any, hierarchy: Hierarchy) -> Floats:
-    """Subtract an array of fitted values from the history."""
-    if residuals is not None or history is None:
-        raise InputError(
-            "An array of fitted values takes the place of residuals, and needs history with "
-            "the same rows. Pass fitted and history, or residuals."
-        )
-    actual = read_rows("history", history, hierarchy, None)
-    values = read_rows("fitted", fitted, hierarchy, None)
-    if len(values) != len(actual):
-        raise InputError(
-            f"fitted has {len(values)} rows and history {len(actual)}. Give both a row for each "
-            "time, with NaN where there is no fitted value."
-        )
-    return actual - values
-
-
-def reconcile_arrays(
-    hierarchy: Hierarchy,
-    method: str | Model | Fitted,
-    labels: "Labels | None",
-    *,
-    base: Any,
-    sd: Any,
-    bounds: Any,
-    residuals: Any,
-    history: Any,
-    samples: Any = None,
-    fitted: Any = None,
-    marginals: Marginals | None = None,
-    notes: tuple[str, ...] = (),
-    spare_history: bool = True,
-    solver: str,
-    duplicates: str,
-    **request: Any,
-) -> Forecast:
-    """Reconcile what has come through the door. A `spare_history` is not reported if unused."""
-    if fitted is not None:
-        residuals = _residuals(fitted, history, residuals, hierarchy)
-    if isinstance(method, Fitted):
-        model = method
-        refit = (residuals is not None, history is not None, solver != "auto", duplicates != "once")
-        if hierarchy is not model.hierarchy or any(refit):
-            raise InputError(
-                "A fitted model keeps its own hierarchy, residuals, history, solver and "
-                "duplicates. Call fitted.predict(base), or pass the unfitted model."
-            )
-    else:
-        if isinstance(method, str) and method == "auto":
-            has_sd = sd is not None or samples is not None
-            method, notes = choose(
-                hierarchy, distributions=False, residuals=residuals is not None, sd=has_sd
-            )
-        unfitted = get_model(method)
-        model = Fitted(unfitted, hierarchy, residuals, history, solver, duplicates, spare_history)
-    result = model._at(labels)._predict(base, sd, samples, bounds, labels, marginals, **request)
-    if not notes:
-        return result
-    return replace(result, _diagnostics=merge_diagnostics(result._diagnostics, {"notes": notes}))

@@ -34,6 +34,10 @@ class PastCycles:
 
     def at_horizons(self, sd: Floats) -> list[Covariance]:
         """Return the covariance of each cycle ahead."""
+        return [_correlation(e).scaled(row) for row, e in zip(sd, self.errors(sd), strict=True)]
+
+    def errors(self, sd: Floats) -> list[Floats]:
+        """Return the past errors, of any scale, so many cycles ahead."""
         orders = [
             _multi_step(
                 of_order(self.residuals, self.cycle, order),
@@ -42,10 +46,7 @@ class PastCycles:
             )
             for order in self.cycle.orders or ()
         ]
-        return [
-            _correlation(join_orders(list(errors))).scaled(row)
-            for row, errors in zip(sd, zip(*orders, strict=True), strict=True)
-        ]
+        return [join_orders(list(errors)) for errors in zip(*orders, strict=True)]
 
 
 def _correlation(errors: Floats) -> Covariance:

@@ -20,7 +20,11 @@ from bayesreco.covariance.residuals import Residuals
 from bayesreco.distributions import Distribution, Gaussian
 from bayesreco.distributions.student_t import StudentT
 from bayesreco.models.error_model.base_errors import BaseErrors
-from bayesreco.models.least_squares.model import LeastSquares, LeastSquaresReconciler
+from bayesreco.models.least_squares.model import (
+    LeastSquares,
+    LeastSquaresReconciler,
+    UpdateReconciler,
+)
 from bayesreco.models.least_squares.student_t import student_within_bounds, without_bounds
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.model import Model
@@ -96,13 +100,25 @@ class Blend(Model):
             )
 
     def prepare(self, training: Training) -> Reconciler:
+        shrunk, diagonal = (LeastSquaresReconciler(half, training) for half in self.halves)
+        return self.join(shrunk, diagonal, training)
+
+    @property
+    def halves(self) -> tuple[LeastSquares, LeastSquares]:
+        """The shrunk and the diagonal projection."""
+        return _Shrunk(), _Diagonal()
+
+    def join(
+        self, shrunk: UpdateReconciler, diagonal: UpdateReconciler, training: Training
+    ) -> Reconciler:
+        """Return the reconciler of the two `halves`, once they are fitted."""
         scale = self._scale.values
         if self._names is not None:
             merged = training.kept is not None
             scale = scale[find_series("scale", self._names, training.hierarchy, merged=merged)]
         elif scale.ndim and training.kept is not None:
             scale = scale[training.kept]
-        return _Blended(training, scale, self.df)
+        return _Blended(shrunk, diagonal, scale, self.df)
 
 
 class _Shrunk(LeastSquares):
@@ -158,11 +174,11 @@ class _Mean(LinearMap):
 
 
 class _Blended(LinearReconciler):
-    def __init__(self, training: Training, scale: Floats, df: float) -> None:
-        self.shrunk = LeastSquaresReconciler(_Shrunk(), training)
-        self.diagonal = LeastSquaresReconciler(_Diagonal(), training)
-        self.scale, self.df = scale, df
-        super().__init__(training.hierarchy, self.diagonal.errors)
+    def __init__(
+        self, shrunk: UpdateReconciler, diagonal: UpdateReconciler, scale: Floats, df: float
+    ) -> None:
+        self.shrunk, self.diagonal, self.scale, self.df = shrunk, diagonal, scale, df
+        super().__init__(diagonal.hierarchy, diagonal.errors)
 
     def maps(self, request: Request) -> Sequence[LinearMap]:
         return list(map(_Mean, self.shrunk.maps(request), self.diagonal.maps(request)))
@@ -170,7 +186,8 @@ class _Blended(LinearReconciler):
     def error_model(
         self, request: Request, maps: Sequence[LinearMap]
     ) -> tuple[Sequence[Covariance], dict[str, Any]]:
-        errors, diagnostics = super().error_model(request, maps)
+        errors, diagnostics = self.diagonal.error_model(request, maps)
+        diagnostics.pop("covariance")  # which is that of one half
         scale = np.broadcast_to(self.scale, self.hierarchy.n_series)
         return [each.scaled(scale) for each in errors], {**diagnostics, "df": self.df}
 
@@ -186,6 +203,7 @@ class _Blended(LinearReconciler):
         """Move halfway to MinT's result. Projecting that gives the mean of both results."""
         fixed = (request.constraints or UNCONSTRAINED).fixed
         maps = [given(each, fixed) for each in self.shrunk.maps(request)]
-        halfway = (request.base + apply_maps(maps, request.base)) / 2
+        shrunk = apply_maps(maps, self.shrunk.forecast(request))
+        halfway = (self.diagonal.forecast(request) + shrunk) / 2
         halfway[:, fixed] = request.base[:, fixed]
         return halfway

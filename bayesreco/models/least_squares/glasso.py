@@ -57,28 +57,30 @@ class BayesGlasso(BayesRule):
         check_choice("scale", self.scale, ("variance", "correlation"))
         make_rng(self.seed)
         if self.spread == "auto":
-            object.__setattr__(self, "spread", "posterior" if self._has_units else "propagated")
+            object.__setattr__(
+                self, "spread", "posterior" if self.weighs_variances else "propagated"
+            )
         super().__post_init__()
-        if self.spread == "posterior" and not self._has_units:
+        if self.spread == "posterior" and not self.weighs_variances:
             raise InputError(
                 "With scale='correlation' the posterior is not in the units of the series. "
                 "Use spread='propagated', or scale='variance'."
             )
 
     @property
-    def _has_units(self) -> bool:
+    def weighs_variances(self) -> bool:
         return self.scale == "variance"
 
     def estimate(self, training: Training) -> BaseErrors:
         return self.two_blocks(training, self._block)
 
     def reads_sd(self, errors: BaseErrors) -> bool:
-        return self._has_units
+        return self.weighs_variances
 
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
     ) -> Sequence[Covariance]:
-        if self._has_units:
+        if self.weighs_variances:
             return super().weights(training, errors, sd)
         diagonal = np.ones(training.hierarchy.n_series)
         for block, penalty in errors.diagnostics["penalty"].items():

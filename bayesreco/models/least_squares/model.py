@@ -38,6 +38,11 @@ class LeastSquares(Model):
     ) -> Sequence[Covariance]:
         """Return `W`: one, or one per horizon. `sd` is None unless `reads_sd` is true."""
 
+    @property
+    def weighs_variances(self) -> bool:
+        """Whether `W` is in the series' squared units, so that an `sd` can be set against it."""
+        return True
+
     def reads_sd(self, errors: BaseErrors) -> bool:
         """Tell whether `W` depends on the `sd` of a prediction."""
         return False
@@ -63,7 +68,15 @@ class LeastSquares(Model):
         return errors.one_step
 
 
-class LeastSquaresReconciler(LinearReconciler):
+class UpdateReconciler(LinearReconciler):
+    """Its maps are updates."""
+
+    def forecast(self, request: Request) -> Floats:
+        """Return the rows that the maps are to reconcile."""
+        return request.base
+
+
+class LeastSquaresReconciler(UpdateReconciler):
     """Keeps the updates that do not depend on a prediction.
 
     `actual` describes the errors for the spread, where that differs from the belief behind `W`.
@@ -87,16 +100,20 @@ class LeastSquaresReconciler(LinearReconciler):
         return self._build(self.model.weights(self.training, self.belief, None), None)
 
     def maps(self, request: Request) -> Sequence[LinearMap]:
+        reads_sd = request.sd is not None and (
+            self.model.reads_sd(self.belief) or self.belief.guessed is not None
+        )
+        if reads_sd or request.missing is not None:
+            return self._build(self.weights_for(request), request.missing)
+        self._check_horizon(len(self._shared), request)
+        return self._shared
+
+    def weights_for(self, request: Request) -> Sequence[Covariance]:
+        """Return `W`: one, or one per horizon."""
         sd = request.sd if self.model.reads_sd(self.belief) else None
-        errors = self.belief.informed_by(request.sd)
-        if sd is None and errors is self.belief and request.missing is None:
-            updates = self._shared
-        else:
-            weights = self.model.weights(self.training, errors, sd)
-            self._check_horizon(len(weights), request)
-            updates = self._build(weights, request.missing)
-        self._check_horizon(len(updates), request)
-        return updates
+        weights = self.model.weights(self.training, self.belief.informed_by(request.sd), sd)
+        self._check_horizon(len(weights), request)
+        return weights
 
     def _check_horizon(self, count: int, request: Request) -> None:
         if count not in (1, len(request.base)) and request.has_base:
@@ -115,8 +132,13 @@ class LeastSquaresReconciler(LinearReconciler):
     def error_model(
         self, request: Request, maps: Sequence[LinearMap]
     ) -> tuple[Sequence[Covariance], dict[str, Any]]:
-        weights = [each.covariance for each in maps if isinstance(each, Update)]
-        errors, diagnostics = super().error_model(request, maps)
+        return self.errors_given(request, [m.covariance for m in maps if isinstance(m, Update)])
+
+    def errors_given(
+        self, request: Request, weights: Sequence[Covariance]
+    ) -> tuple[Sequence[Covariance], dict[str, Any]]:
+        """As `error_model`, from the maps' `W`."""
+        errors, diagnostics = super().error_model(request, ())
         if self.model.reports_posterior(self.belief, request.sd):
             # The posterior's own assumptions replace any about correlation.
             notes = diagnostics["notes"] if request.sd is None else ()

@@ -86,6 +86,10 @@ class Temporal(LeastSquares):
     def weighs_by(self) -> tuple[str, ...]:
         return () if self.name in _ONE_SIDED else ("residuals",)
 
+    @property
+    def weighs_variances(self) -> bool:
+        return self.name != "strar1"
+
     def uses(self, hierarchy: Structure, has_history: bool) -> None:
         if self.name in _OF_CYCLES and not hierarchy.orders:
             raise InputError(

@@ -97,6 +97,10 @@ class Cells:
         repeats = len(combine([*places, codes])[1]) > len(combine(places)[1])
         return names if repeats else []
 
+    def listed_models(self) -> list[str]:
+        """List the names in a column of models."""
+        return self._models()[1] if "model" in self.table.marks else []
+
     def of_model_named(self, name: str | None) -> "Cells":
         """Keep one model's rows, if the table has a column of models."""
         if name is None or "model" not in self.table.marks:

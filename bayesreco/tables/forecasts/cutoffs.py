@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
 from bayesreco.structure import Structure
-from bayesreco.structure.cycles import of_order
+from bayesreco.structure.cycles import cycle_length, of_order
 from bayesreco.tables.forecasts import past
 from bayesreco.tables.forecasts.cells import Cells
 from bayesreco.tables.forecasts.grid import locate
@@ -22,12 +22,28 @@ from bayesreco.tables.times.periods import Periods
 _DETECT = SeriesOptions()
 
 
+class RowTimes(NamedTuple):
+    """The periods in an array's rows.
+
+    Attributes:
+        length: How many a row holds.
+        lead: How many more the first row has room for, before them.
+    """
+
+    periods: Periods
+    length: int = 1
+    lead: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Origin:
     """One model's forecasts from one cutoff, and only what was known by then.
 
     Tables have become arrays in the layout of the hierarchy; anything else is as it was given.
     `labels.model` and `labels.cutoff` say whose they are.
+
+    Attributes:
+        past: The times of a table of residuals.
     """
 
     base: Any
@@ -38,6 +54,7 @@ class Origin:
     history: Any
     labels: Labels
     cutoff: Periods | None
+    past: RowTimes | None = None
 
 
 def split_by_cutoff(
@@ -53,8 +70,6 @@ def split_by_cutoff(
     options: SeriesOptions = _DETECT,
 ) -> Iterator[Origin]:
     """Yield each model's forecasts from each cutoff, earliest first. See `reconcile`."""
-    if residuals is not None and fitted is not None:
-        raise InputError("residuals and fitted values say the same thing. Pass one of them.")
     forecasts = Predictions.read(hierarchy, base, sd, samples, bounds, options)
     named = {"residuals": residuals, "fitted": fitted, "history": history}
     tables = {name: place(name, source, hierarchy, options) for name, source in named.items()}
@@ -62,18 +77,44 @@ def split_by_cutoff(
     check_ignored([each.table for each in given if isinstance(each, Cells)], options.ignore)
     several = len(forecasts.cutoffs()) > 1
     for model, rows in forecasts.models():
-        chosen = forecasts.of_model(model, rows)
+        source = Source.of(forecasts, model, rows, tables, model)
+        for cutoff in source.forecasts.cutoffs():
+            yield source.at(cutoff, several=several)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One model's forecasts from all cutoffs, and its residuals, fitted values and history."""
+
+    forecasts: Predictions
+    earlier: dict[str, Any]
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        forecasts: Predictions,
+        column: Hashable | None,
+        rows: str | None,
+        tables: dict[str, Any],
+        owner: Hashable | None,
+    ) -> "Source":
+        """Pick the model in `column` and `rows` of the forecasts, and in `owner` of the rest."""
+        if tables["residuals"] is not None and tables["fitted"] is not None:
+            raise InputError("residuals and fitted values say the same thing. Pass one of them.")
+        chosen = forecasts.of_model(column, rows, owner)
         notes = [n for cells in tables.values() if isinstance(cells, Cells) for n in cells.notes]
-        earlier = _of_model(model, notes, **{n: rows_of_model(t, rows) for n, t in tables.items()})
-        for cutoff in chosen.cutoffs():
-            point, spread, draws, limits, labels = chosen.at(cutoff)
-            _check_after(labels.periods, cutoff)
-            known = {
-                name: _known(name, source, cutoff, several) for name, source in earlier.items()
-            }
-            errors, values, labels = _past(labels, cutoff, **known)
-            labels = replace(labels, notes=(*labels.notes, *notes))
-            yield Origin(point, spread, draws, limits, errors, values, labels, cutoff)
+        own = {name: rows_of_model(table, rows) for name, table in tables.items()}
+        return cls(chosen, _of_model(owner, notes, **own), notes)
+
+    def at(self, cutoff: Periods | None, *, several: bool) -> Origin:
+        """Return what was known at a cutoff, which may be one of `several`."""
+        point, spread, draws, limits, labels = self.forecasts.at(cutoff)
+        _check_after(labels.periods, cutoff)
+        known = {name: _known(name, each, cutoff, several) for name, each in self.earlier.items()}
+        errors, times, values, labels = _past(labels, cutoff, **known)
+        labels = replace(labels, notes=(*labels.notes, *self.notes))
+        return Origin(point, spread, draws, limits, errors, values, labels, cutoff, times)
 
 
 def _of_model(
@@ -112,20 +153,27 @@ def _known(argument: str, source: Any, cutoff: Periods | None, several: bool) ->
 
 def _past(
     labels: Labels, cutoff: Periods | None, residuals: Any, fitted: Any, history: Any
-) -> tuple[Any, Any, Labels]:
+) -> tuple[Any, RowTimes | None, Any, Labels]:
     start = (cutoff, 1) if labels.finest is None else (labels.finest, 0)
     if fitted is not None:
         residuals = past.subtract(history, fitted)
-    if isinstance(residuals, Cells):
-        residuals = past.past_rows(past.lined_up(residuals, *start))[0]
+    times = None
+    if isinstance(cells := residuals, Cells):
+        cells = past.lined_up(cells, *start)
+        residuals, periods = past.past_rows(cells)
+        times = RowTimes(periods)
+        if cells.table.by_period:
+            times = RowTimes(
+                periods, cycle_length(cells.hierarchy), locate(cells, is_past=True).lead
+            )
     if not isinstance(history, Cells):
-        return residuals, history, labels
+        return residuals, times, history, labels
     history = past.lined_up(history, *start)
     actual = past.with_totals(history)
     shown, timeline = _as_history(history, *actual), labels.timeline
     if shown and timeline and shown.timeline.frequency == timeline.frequency:
         labels = replace(labels, history=shown)
-    return residuals, actual[0], labels
+    return residuals, times, actual[0], labels
 
 
 def _as_history(cells: Cells, values: Floats, periods: Periods) -> History | None:

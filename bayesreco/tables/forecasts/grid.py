@@ -16,8 +16,9 @@ from bayesreco.tables.options import Undecided, option
 from bayesreco.tables.scatter import conflicting, scatter
 from bayesreco.tables.times.periods import Periods
 
-# Which pairs of series and time a table may lack, for a series that it has.
-MayLack = Literal["none", "leading", "any"]
+# Which pairs of series and time a table may lack, for a series that it has: forecasts "none", or
+# "some" if other models have them; a history the "leading" ones; residuals "any".
+MayLack = Literal["none", "some", "leading", "any"]
 
 
 class Places(NamedTuple):
@@ -39,7 +40,7 @@ def to_array(cells: Cells, may_lack: MayLack = "none") -> tuple[Floats, Periods]
     table = cells.table
     if not cells.values.size:
         raise InputError(f"No rows of {table.argument} are left to use.")
-    places = locate(cells, is_past=may_lack != "none")
+    places = locate(cells, is_past=may_lack in ("leading", "any"))
     draws, draw = np.unique(cells.draw, return_inverse=True)
     shape = (len(draws), int(places.row.max()) + 1, cells.hierarchy.n_series)
     check_size(table.argument, shape, "Check its times, or pass fewer draws.")
@@ -52,7 +53,7 @@ def to_array(cells: Cells, may_lack: MayLack = "none") -> tuple[Floats, Periods]
     if placed is None:
         raise _repeated(cells, flat)
     values, seen = placed
-    if may_lack != "any":
+    if may_lack != "any" and (may_lack != "some" or skips):
         _apply_gap_rule(cells, values, seen, may_lack, places)
     return values, cells.periods[places.used]
 

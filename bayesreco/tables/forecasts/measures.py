@@ -98,6 +98,14 @@ def forecast_columns(table: Table, value: Hashable | None) -> Columns:
     return [pick(table, (headers.SIMULATED, *POINT, "value"), among=models)]
 
 
+def model_columns(table: Table) -> Columns:
+    """Return the columns to combine, where there are several and none is marked as the forecast."""
+    if table.is_wide or table.options.value is not None or is_nixtla(table):
+        return []
+    columns, usual = point_columns(table), (headers.SIMULATED, *POINT, "value")
+    return columns if len(columns) > 1 and named(table, usual) is None else []
+
+
 def _without_point(table: Table, *, bare: bool = False) -> Columns:
     """Return the limits of models that have no point; with `bare`, also those that name none."""
     groups = _quantiles_by_model(table)

@@ -15,7 +15,7 @@ from bayesreco.structure import Structure
 from bayesreco.tables import headers
 from bayesreco.tables.forecasts import measures, past
 from bayesreco.tables.forecasts.cells import Cells, open_forecasts
-from bayesreco.tables.forecasts.grid import to_array
+from bayesreco.tables.forecasts.grid import MayLack, to_array
 from bayesreco.tables.forecasts.spread import Spread, is_skewed, read_spread
 from bayesreco.tables.labels import Labels
 from bayesreco.tables.options import SeriesOptions, option
@@ -68,6 +68,7 @@ class Predictions:
 
     Attributes:
         skewed: The quantiles that `sd` goes with, if they are skewed.
+        is_partial: Whether they are to be combined, so that a model may lack any forecast.
     """
 
     base: Any
@@ -78,6 +79,7 @@ class Predictions:
     given: dict[str, Cells] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     skewed: _Quantiles | None = None
+    is_partial: bool = False
 
     @classmethod
     def read(
@@ -107,7 +109,8 @@ class Predictions:
         table, names = self.base.table, self.base.model_names()
         if table.options.value in names:
             return [(column, table.options.value) for column in _columns(table, None)]
-        columns = _columns(table, table.options.value)
+        every = measures.model_columns(table) if self.is_partial else []
+        columns = [*every] or _columns(table, table.options.value)
         return list(product(columns, names)) or [(column, None) for column in columns]
 
     def cutoffs(self) -> list[Periods | None]:
@@ -117,15 +120,26 @@ class Predictions:
             return [None]
         return [leader.cutoffs[at : at + 1] for at in np.unique(leader.cutoff)]
 
-    def of_model(self, model: Hashable | None, name: str | None) -> "Predictions":
-        """Attach one model's numbers, with any spread that its table has."""
+    def of_model(
+        self, model: Hashable | None, name: str | None, owner: Hashable | None = None
+    ) -> "Predictions":
+        """Attach one model's numbers, with any spread that its table has.
+
+        `owner` is its column in the other tables, if that is not `model` too.
+        """
+        attached = self._of_model(model, name, model if owner is None else owner)
+        return replace(attached, is_partial=self.is_partial)
+
+    def _of_model(
+        self, model: Hashable | None, name: str | None, owner: Hashable | None
+    ) -> "Predictions":
         base, sd, samples = (rows_of_model(x, name) for x in (self.base, self.sd, self.samples))
         notes: list[str] = []
         skewed = None
         if isinstance(sd, Cells):
-            sd, skewed = _sd_in(sd, model, notes)
+            sd, skewed = _sd_in(sd, owner, notes)
         if isinstance(samples, Cells):
-            samples = _draws_in(samples, model)
+            samples = _draws_in(samples, owner)
         if not isinstance(base, Cells):
             return Predictions(base, sd, samples, self.bounds, notes=tuple(notes), skewed=skewed)
         table, stands_in = (
@@ -133,7 +147,8 @@ class Predictions:
             not base.table.is_wide and measures.stands_in(base.table, model),
         )
         label = name if name is not None else measures.model_of(model) if stands_in else model
-        notes += measures.choice_notes(table, model)
+        if not (self.is_partial and measures.model_columns(table)):
+            notes += measures.choice_notes(table, model)
         own = None if table.is_wide else read_spread(table, model, notes if sd is None else [])
         if own is not None and sd is None:
             sd, skewed = _attached(base, own, notes)
@@ -152,16 +167,19 @@ class Predictions:
 
     def at(self, cutoff: Periods | None) -> tuple[Any, Any, Any, Any, Labels]:
         """Return base, sd, samples and bounds as arrays, for one cutoff, and their labels."""
-        leader = self.leader
-        first, periods = to_array(past.at_cutoff(leader, cutoff)) if leader else (None, None)
+        leader, first, periods = self.leader, None, None
+        may_lack: MayLack = "some" if self.is_partial else "none"
+        if leader is not None:
+            first, periods = to_array(past.at_cutoff(leader, cutoff), may_lack)
 
         def array(cells: Any) -> Any:
             if cells is leader:
                 return first
             own = past.at_cutoff(cells, cutoff)
-            if cutoff is not None and periods is not None and own.cutoffs is None:
+            is_shared = self.is_partial or (cutoff is not None and own.cutoffs is None)
+            if is_shared and periods is not None:
                 own = during(own, periods)
-            return beside(own, periods)
+            return beside(own, periods, may_lack)
 
         def rows(cells: Any) -> Any:
             return array(cells)[0] if isinstance(cells, Cells) else cells
@@ -263,9 +281,9 @@ def during(cells: Cells, periods: Periods) -> Cells:
     return cells.where(inside) if inside.any() else cells
 
 
-def beside(cells: Cells, periods: Periods | None) -> Floats:
+def beside(cells: Cells, periods: Periods | None, may_lack: MayLack = "none") -> Floats:
     """Return an array whose times, if it states any, are those of the base forecasts."""
-    values, own = to_array(cells)
+    values, own = to_array(cells, may_lack)
     if periods is not None:
         past.check_counts_alike(cells.table.argument, own, "the forecasts", periods)
     if periods is None or not (periods.stated and own.stated):

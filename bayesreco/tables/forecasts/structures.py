@@ -13,6 +13,7 @@ from bayesreco.core.labels import text_of
 from bayesreco.structure.blueprint import Blueprint
 from bayesreco.tables.columns import combine, warn_of_look_alikes
 from bayesreco.tables.door import as_table
+from bayesreco.tables.forecasts.by_model import ByModel, flattened, split_by_model
 from bayesreco.tables.forecasts.cells import find_series, open_forecasts
 from bayesreco.tables.frames import as_one_frame, holds_columns
 from bayesreco.tables.hierarchy import Hierarchy
@@ -27,15 +28,15 @@ from bayesreco.tables.table import Table
 
 def resolve(
     hierarchy: Any,
-    sources: dict[str, Any],
+    sources: dict[Any, Any],
     options: SeriesOptions,
     *,
     tags: Mapping[str, Any] | None = None,
     temporal: Any = None,
-) -> tuple[Hierarchy, dict[str, Any]]:
+) -> tuple[Hierarchy, dict[Any, Any]]:
     """Return the hierarchy, and the `sources` with those that had to be opened for it opened.
 
-    The keys of `sources` are argument names, with the base forecasts first.
+    The keys of `sources` are argument names, or pairs of one and a model, with the base first.
     """
     if temporal is True:
         raise InputError(
@@ -55,6 +56,26 @@ def resolve(
     return structure, sources | tables
 
 
+def resolve_by_model(
+    hierarchy: Any, sources: dict[str, Any], options: SeriesOptions, *, tags: Any, temporal: Any
+) -> tuple[Hierarchy, dict[str, Any]]:
+    """As `resolve`, where an argument may be a dict or list with a table for each model."""
+    known = as_hierarchy(hierarchy, options, tags)
+    if isinstance(known, Hierarchy):
+        return resolve(known, sources, options, temporal=temporal)
+    split = split_by_model(sources, None)
+    apart = {
+        argument: value
+        for argument, value in split.items()
+        if isinstance(value, ByModel) and any(map(is_table, value.values()))
+    }
+    hierarchy, opened = resolve(known, flattened(sources | apart), options, temporal=temporal)
+    return hierarchy, {
+        name: ByModel({k: opened[name, k] for k in apart[name]}) if name in apart else opened[name]
+        for name in sources
+    }
+
+
 def nothing_to_reconcile() -> InputError:
     """The error for series that add up neither to each other nor over time."""
     return InputError(
@@ -64,11 +85,11 @@ def nothing_to_reconcile() -> InputError:
 
 
 def _from_tables(
-    formula: str | None, sources: dict[str, Any], options: SeriesOptions, temporal: bool
+    formula: str | None, sources: dict[Any, Any], options: SeriesOptions, temporal: bool
 ) -> tuple[Hierarchy | None, dict[str, Table]]:
     sources = {name: as_one_frame(source) for name, source in sources.items()}
     given = {name: source for name, source in sources.items() if is_table(source)}
-    base = sources["base"]
+    base = sources.get("base")
     if not given and is_labelled(base) and (formula is not None or holds_columns(base)):
         given = {"base": as_table("base", base, formula)}
     first = next(iter(given.values()), None)
@@ -81,14 +102,19 @@ def _from_tables(
             f"The formula {formula!r} needs a table of base forecasts with these keys. For arrays, "
             "pass br.Hierarchy.from_keys(frame, formula)."
         )
-    tables = {name: open_forecasts(name, each, formula, options) for name, each in given.items()}
+    tables = {
+        name: open_forecasts(name[0] if isinstance(name, tuple) else name, each, formula, options)
+        for name, each in given.items()
+    }
     leader = next(iter(tables.values()))
     if formula is None:
         is_named = leader.ids or leader.is_wide
         return building.independent(leader.series)[0] if is_named else None, tables
     hierarchy = _from_formula(list(tables.values()), formula)
     present = np.zeros(hierarchy.n_series, dtype=bool)
-    present[find_series(leader, hierarchy)] = True
+    for table in tables.values():
+        if table.argument == leader.argument:
+            present[find_series(table, hierarchy)] = True
     return _as_forecast(hierarchy, present, only_present=inferred), tables
 
 

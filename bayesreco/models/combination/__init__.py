@@ -1,0 +1,1 @@
+"""Several models' forecasts in one update (Girolimetto and Di Fonzo, 2024)."""
