@@ -58,7 +58,9 @@ def combine_arrays(
     members = read_members(hierarchy, said, **given)
     request |= {"history": history, "solver": solver, "duplicates": duplicates}
     if len(base) == 1 and members[0].present.all():
-        own = {argument: values.get(members[0].name) for argument, values in given.items()}
+        own: dict[str, Any] = {
+            argument: values.get(members[0].name) for argument, values in given.items()
+        }
         result = reconcile_arrays(hierarchy, method, labels, notes=notes, **own, **request)
         return _with(result, weights={level: {members[0].name: 1.0} for level in hierarchy.levels})
     if isinstance(method, str) and method == "auto":

@@ -19,8 +19,9 @@ from scipy import linalg, sparse
 from bayesreco.core.arrays import Bools, Floats, batches
 from bayesreco.core.cholesky import Cholesky
 from bayesreco.core.limits import check_size
-from bayesreco.covariance import Block, Covariance, Dense, Diagonal
+from bayesreco.covariance import Block, Covariance, Dense, Diagonal, LowRank
 from bayesreco.covariance.block import ByOrder
+from bayesreco.covariance.dense import pivoted_cholesky
 from bayesreco.covariance.mixed import Mixed
 from bayesreco.update.solver import SingularError
 
@@ -28,10 +29,12 @@ _LEAST_LEFT = 1e-10  # of the weighted mean's variance; less is what rounding le
 
 
 class Pool(ABC):
-    """Attributes:
-    covariance: `W`, which is zero for a series that no model has.
-    shares: Models by series: the weighted mean that `ŷ` is, before the models' disagreement
-        about other series corrects it.
+    """The one forecast that stands for several.
+
+    Attributes:
+        covariance: `W`, which is zero for a series that no model has.
+        shares: Models by series: the weighted mean that `ŷ` is, before the models' disagreement
+            about other series corrects it.
     """
 
     covariance: Covariance
@@ -49,7 +52,8 @@ def build_pool(covariances: Sequence[Covariance], present: Bools) -> Pool:
         assert isinstance(full[0], Block)
         return _BlockPool(covariances, present, full[0])
     if all(((each.independent > 0) | (each.diagonal() == 0)).all() for each in full):
-        return _LowRankPool(covariances, present)
+        is_narrow = sum(each.rank for each in full) > 2 * present.shape[1]
+        return (_PrecisionPool if is_narrow else _LowRankPool)(covariances, present)
     return _DensePool(covariances, present)
 
 
@@ -92,7 +96,7 @@ class _LowRankPool(Pool):
         self.covariance = Mixed(independent, terms)
 
     def _capacitance(self, rank: int, shared: Bools) -> Floats:
-        """Return the lower triangle of the factors' precision, given the disagreement."""
+        """Return the factors' precision, given the disagreement."""
         total = np.eye(rank)
         for series in batches(len(shared), rank):
             if not (chosen := shared[series]).any():
@@ -115,6 +119,35 @@ class _LowRankPool(Pool):
             ]
             mean -= self.covariance.load(np.hstack(scores) @ self.whiten.T)
         return mean
+
+
+class _PrecisionPool(Pool):
+    """The formula as it stands, for series that are fewer than their factors."""
+
+    def __init__(self, covariances: Sequence[Covariance], present: Bools) -> None:
+        count, size = present.shape
+        variances = np.array([each.independent for each in covariances])
+        self.shares = precision_shares(variances, present)
+        self.precisions = np.zeros((count, size, size))
+        for m, each in enumerate(covariances):
+            self.precisions[m] = _inverse(each.dense(), present[m] & (variances[m] > 0))
+        independent = (self.shares**2 * variances).sum(axis=0)
+        pooled = _inverse(self.precisions.sum(axis=0), independent > 0)
+        triangle, order = pivoted_cholesky(pooled - np.diag(independent), pooled.diagonal())
+        self.covariance = LowRank.unchecked(independent, triangle.take(np.argsort(order), axis=1))
+
+    def apply(self, values: Floats) -> Floats:
+        mean = np.einsum("rms,ms->rs", values, self.shares)
+        pull = ((values.transpose(1, 0, 2) - mean) @ self.precisions).sum(axis=0)
+        return mean + self.covariance.multiply(pull)
+
+
+def _inverse(matrix: Floats, chosen: Bools) -> Floats:
+    """Invert the block of the chosen series, and leave zeros elsewhere."""
+    out, block = np.zeros(matrix.shape), np.ix_(chosen, chosen)
+    whiten = Cholesky(matrix[block]).whiten
+    out[block] = whiten.T @ whiten
+    return out
 
 
 class _DensePool(Pool):

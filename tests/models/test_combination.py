@@ -219,9 +219,12 @@ def test_constraints_minimise_the_stacks_objective(rng):
     assert fc.sd[0, 0] == pytest.approx(0, abs=1e-7)
 
 
-@pytest.mark.parametrize("method", ["mint_shrink", "mint_sample", "blend", "wls_var"])
-def test_a_figure_without_error_is_kept(rng, method):
-    base, residuals, _ = models(rng, 3, count=2)
+@pytest.mark.parametrize(
+    ("method", "times"),
+    [("mint_shrink", 3), ("mint_shrink", 30), ("mint_sample", 30), ("blend", 30)],
+)
+def test_a_figure_without_error_is_kept(rng, method, times):
+    base, residuals, _ = models(rng, 3, times, count=2)
     base["planner"] = {"T": [30, 31]}
     fc = br.reconcile(base, triple(), method, residuals=residuals, sd={"planner": 0}, combine=True)
     assert_close(fc.point[:, 0], [30, 31])

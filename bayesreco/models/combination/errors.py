@@ -63,10 +63,10 @@ class JointErrors:
                 columns = [part.columns(slice(at, at + 1)) for at in series]
                 loads[first : first + part.rank, :, m] += np.hstack(columns)
         if cells:
-            loads = loads.reshape(-1, cells)
-            loads[rank:] = linalg.block_diag(*_roots(self.correlations[series]))
-            loads[rank:] *= own.T[series].ravel()
-            terms.append((loads, _factors(_gains(pool, series))))
+            mix = loads.reshape(-1, cells)
+            mix[rank:] = linalg.block_diag(*_roots(self.correlations[series]))
+            mix[rank:] *= own.T[series].ravel()
+            terms.append((mix, _factors(_gains(pool, series))))
         return Mixed(independent, terms)
 
     def _sources(

@@ -10,7 +10,8 @@ import numpy as np
 from bayesreco.constrained.constraints import UNCONSTRAINED
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError, first_few
-from bayesreco.covariance import Covariance
+from bayesreco.core.limits import check_size
+from bayesreco.covariance import Covariance, LowRank
 from bayesreco.distributions import Distribution
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.models.combination.errors import JointErrors
@@ -91,7 +92,7 @@ class CombinedReconciler(UpdateReconciler):
         out: dict[str, Any] = {}
         fallbacks = []
         for member, belief in zip(self.members, self.beliefs, strict=True):
-            errors, covered = belief.fit.errors, member.present.any(axis=0)
+            errors, covered = belief.fit.errors, member.present.sum(axis=0) > 0
             for key, value in errors.diagnostics.items():
                 if key not in ("notes", "fallbacks"):
                     out.setdefault(key, {})[member.name] = value
@@ -106,6 +107,7 @@ class CombinedReconciler(UpdateReconciler):
     @cached_property
     def pools(self) -> list[Pool]:
         """One, or one per horizon. Horizons that are alike share theirs."""
+        self._check_size()
         seen: dict[Any, Pool] = {}
         pools = []
         for step, present in enumerate(self.present):
@@ -115,6 +117,14 @@ class CombinedReconciler(UpdateReconciler):
                 seen[key] = build_pool(weights, present)
             pools.append(seen[key])
         return pools
+
+    def _check_size(self) -> None:
+        """Each horizon with a `W` of its own keeps a square matrix of its correlated factors."""
+        weights = [each.weights[0] for each in self.beliefs]
+        rank = sum(W.rank for W in weights if W.kind == LowRank.kind)
+        side = min(rank, 2 * self.hierarchy.n_series)
+        shape = (max(len(each.weights) for each in self.beliefs), side, side)
+        check_size("Combining so many residuals", shape, "Pass only recent ones, or use 'wls_var'.")
 
     def shares(self) -> Floats:
         """Return each model's share of the precision: (one or all horizons, models, series)."""
@@ -131,7 +141,7 @@ class CombinedReconciler(UpdateReconciler):
     def _updates(self) -> list[Update]:
         built: dict[Pool, Update] = {}
         for pool in dict.fromkeys(self.pools):
-            missing = ~pool.shares.any(axis=0)
+            missing = pool.shares.sum(axis=0) == 0
             built[pool] = build_update(
                 self.hierarchy, pool.covariance, solver=self.solver, missing=missing
             )
