@@ -1,7 +1,7 @@
 """`backtest`: forecast from past origins with several methods, and score them on what followed."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from inspect import signature
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesreco.core.arguments import read_coverages
 from bayesreco.core.arrays import Seed, make_rng
-from bayesreco.core.errors import InputError, warn
+from bayesreco.core.errors import InputError, count, first_few, warn
 from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
 from bayesreco.evaluation import scoring
 from bayesreco.evaluation.fitting import Workers, fit_origins
@@ -24,7 +24,7 @@ from bayesreco.models.model import Model
 from bayesreco.pipeline.base_forecasts import Orders, Prepared, split_orders, structure_for
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
-from bayesreco.tables.history import load_history
+from bayesreco.tables.history import History, load_history
 
 
 def backtest(
@@ -66,6 +66,7 @@ def backtest(
     """Score reconciliation methods on rolling origins.
 
     Base forecasts are made once at each origin, from nothing later, and all methods share them.
+    A series that starts after an origin has no part in it, and unknown values are not scored.
     A method that fails at an origin has no scores there, and is reported. Arguments that are not
     listed here are those of `forecast`.
 
@@ -118,7 +119,7 @@ def backtest(
     check_size("The backtest", (len(ends), kept, len(structure)), "Use fewer origins or methods.")
     jointly, about_joint = _wants_joint(joint, structure, rows)
     scorer = scoring.Scorer(chosen, levels_of(structure, rows), shares, jointly)
-    cuts = [cut(history, structure, end, horizon, window) for end in ends]
+    cuts = list(cut(history, structure, ends, horizon, window))
 
     workers = Workers(n_jobs, client, sys.stderr.isatty() if progress is None else progress)
     if own is None:
@@ -129,7 +130,8 @@ def backtest(
     else:
         prepared, about_base = [own.prepare(origin) for origin in cuts], own.notes
     trials = _try_methods(scorer, cuts, prepared, entropy, workers)
-    notes = (*history.notes, *about_base, *about_joint, *_report(trials, scorer))
+    notes = (*history.notes, *about_base, *about_joint, *_left_out(cuts, history))
+    notes += tuple(_report(trials, scorer))
     return Backtest(structure, notes, scorer, trials)
 
 
@@ -170,8 +172,31 @@ def _try_methods(
 ) -> tuple[Trial, ...]:
     # An origin's seed depends neither on the other origins nor on the methods.
     seeds = [entropy + 2 * origin.end for origin in cuts]
-    tasks = list(zip(prepared, (origin.actual for origin in cuts), seeds, strict=True))
+    tasks = [
+        (each, origin.started, origin.actual, seed)
+        for each, origin, seed in zip(prepared, cuts, seeds, strict=True)
+    ]
     return tuple(map(Trial, cuts, prepared, seeds, workers.run("Scoring methods", scorer, tasks)))
+
+
+def _left_out(cuts: Sequence[Origin], history: History) -> Iterator[str]:
+    """Say which series are not scored at which origins, and how many values are unknown."""
+    early = [origin for origin in cuts if not origin.started.is_whole]
+    if early:
+        names = dict.fromkeys(name for origin in early for name in origin.started.unborn())
+        yield (
+            f"At {len(early):,} of {count(len(cuts), 'origin')}, the last of them "
+            f"{early[-1].label}, some series had no value yet: {first_few(names)}. There they are "
+            "neither forecast nor scored, but their totals are scored on all that happened."
+        )
+    unknown, due = np.isnan(history.observed), np.zeros(history.values.shape, dtype=bool)
+    for origin in cuts:
+        due[origin.end : origin.end + origin.horizon, origin.started.series] = True
+    if (unknown := unknown & due).any():
+        yield (
+            f"Unknown values are not scored: {int(unknown.sum()):,} in all, in "
+            f"{first_few(history.hierarchy.named_in(unknown))}. Their periods have no joint scores."
+        )
 
 
 def _report(trials: Sequence[Trial], scorer: scoring.Scorer) -> list[str]:
@@ -193,6 +218,12 @@ def _report(trials: Sequence[Trial], scorer: scoring.Scorer) -> list[str]:
         raise InputError(" ".join(failures))
     for message in failures:
         warn(message)
-    if count := unscaled(trials, scorer.levels):
-        notes.append(f"MASE and RMSSE leave out {count:,} series where their naive error is zero.")
+    zero, unknown = unscaled(trials, scorer.levels)
+    if zero:
+        notes.append(f"MASE and RMSSE leave out {zero:,} series where their naive error is zero.")
+    if unknown:
+        notes.append(
+            f"MASE and RMSSE leave out {unknown:,} series where too few past values are known for "
+            "a naive error."
+        )
     return notes

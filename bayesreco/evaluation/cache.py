@@ -144,11 +144,13 @@ class Cache:
             )
         return None
 
-    def save_calibrations(self, fitted: Path, calibrations: Calibrations) -> None:
+    def save_calibrations(
+        self, fitted: Path, prepared: Prepared, calibrations: Calibrations
+    ) -> None:
         """Write the calibration of the base forecasts in `fitted`, unless it is provisional."""
         if any(each.provisional for each in calibrations.values()):
             return
-        path = self._calibration_path(fitted)
+        path = _calibration_path(fitted, prepared.hierarchy)
         pairs = [
             (order, {"overall": each.overall, "scales": each.scales, "refits": each.refits})
             for order, each in calibrations.items()
@@ -157,7 +159,7 @@ class Cache:
 
     def load_calibrations(self, fitted: Path, prepared: Prepared) -> Calibrations | None:
         """Read the calibration of the base forecasts in `fitted`, or None if it must be made."""
-        path = self._calibration_path(fitted)
+        path = _calibration_path(fitted, prepared.hierarchy)
         if not os.path.exists(path):
             return None
         with _reading(path, "calibrated") as file:
@@ -166,7 +168,7 @@ class Cache:
             if has_checksum and pairs.pop()[1] != _checksum(path, pairs):
                 raise ValueError("wrong checksum")
             found = {order: Calibration(**each) for order, each in pairs}
-            across = (self._structure.factors or (self._structure,))[0]
+            across = (prepared.hierarchy.factors or (prepared.hierarchy,))[0]
             possible = all(is_possible(each, across) for each in found.values())
             if not possible or list(found) != list(prepared.fits):
                 raise ValueError("wrong orders, levels or factors")
@@ -177,11 +179,6 @@ class Cache:
             ):
                 return found
         return None
-
-    def _calibration_path(self, fitted: Path) -> Path:
-        """A calibration depends on the levels, which base forecasts do not."""
-        levels = json.dumps({name: at.tolist() for name, at in self._structure.levels.items()})
-        return fitted.with_suffix(f".{hashlib.sha256(levels.encode()).hexdigest()[:16]}.json")
 
     def _read_fits(self, archive: zipfile.ZipFile, about: Any, path: Path, past: History) -> Stored:
         if about.get("name", path.name) != path.name:
@@ -218,6 +215,12 @@ def _reading(path: Path, done: str) -> Iterator[BinaryIO]:
         yield io.BytesIO(content)
     except Exception:  # damaged bytes can make a parser raise anything
         warn(f"The cache file {str(path)!r} cannot be read, so its origin is {done} again.")
+
+
+def _calibration_path(fitted: Path, structure: Hierarchy) -> Path:
+    """A calibration depends on the levels, which base forecasts do not."""
+    levels = json.dumps({name: at.tolist() for name, at in structure.levels.items()})
+    return fitted.with_suffix(f".{hashlib.sha256(levels.encode()).hexdigest()[:16]}.json")
 
 
 def _checksum(path: Path, pairs: list[Any]) -> str:

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from joblib import cpu_count
 
 from bayesreco.core import parallel
@@ -48,8 +50,7 @@ def fit_origins(
 ) -> tuple[list[Prepared], list[str]]:
     """Return each origin's base forecasts, and notes. Choose models every `reselect` origins."""
     first = origins[0]
-    # For each origin, the position of the one at which its models are chosen.
-    choosers = [at - at % reselect for at in range(len(origins))]
+    choosers = _choosers(origins, reselect)
     cache, paths, done = None, [], {}
     if folder is not None:
         periods = len(first.actual) * cycle_length(structure)
@@ -75,15 +76,20 @@ def fit_origins(
     for choosing, label in ((True, "Fitting base models"), (False, "Refitting base models")):
         todo = [at for at, by in enumerate(choosers) if at not in cached and (at == by) == choosing]
         tasks = [
-            (origins[at].past, None if choosing else done[choosers[at]], done.get(at))
+            (
+                origins[at].past,
+                origins[at].started.structure,
+                None if choosing else done[choosers[at]],
+                done.get(at),
+            )
             for at in todo
         ]
         if tasks:
             outer, inner = _share_out(workers, len(tasks), first.past.hierarchy.n_series)
-            fit = partial(_fit, structure, forecaster, first.horizon, inner)
+            fit = partial(_fit, forecaster, first.horizon, inner)
             outer.run(label, fit, tasks, partial(keep, todo))
     prepared = [
-        assemble(origin.past, structure, origin.horizon, *joined(done[at]), done[at])
+        assemble(origin.past, origin.started.structure, origin.horizon, *joined(done[at]), done[at])
         for at, origin in enumerate(origins)
     ]
     if calibrated:
@@ -94,6 +100,15 @@ def fit_origins(
             for at, each in enumerate(prepared)
         ]
     return prepared, list(_notes(origins, prepared, len(cached)))
+
+
+def _choosers(origins: Sequence[Origin], reselect: int) -> list[int]:
+    """Return the origin at which each one's models are chosen. A launch calls for a new choice."""
+    choosers = [0]
+    for at, (before, origin) in enumerate(pairwise(origins), 1):
+        alike = np.array_equal(before.started.series, origin.started.series)
+        choosers.append(choosers[-1] if alike and at % reselect else at)
+    return choosers
 
 
 def _load(
@@ -161,7 +176,7 @@ def _calibrate(
     def keep(index: int, calibrations: Calibrations) -> None:
         done[todo[index]] = calibrations
         if cache is not None:
-            cache.save_calibrations(paths[todo[index]], calibrations)
+            cache.save_calibrations(paths[todo[index]], prepared[todo[index]], calibrations)
 
     if todo:
         outer, inner = _share_out(workers, len(todo), len(prepared[0].fits[1].names))
@@ -178,14 +193,13 @@ def _share_out(workers: Workers, origins: int, series: int) -> tuple[Workers, Wo
 
 
 def _fit(
-    structure: Hierarchy,
     forecaster: Forecaster,
     horizon: int,
     workers: Workers,
-    task: tuple[History, Fits | None, Fits | None],
+    task: tuple[History, Hierarchy, Fits | None, Fits | None],
 ) -> Fits:
     """Fit an origin, with any models to reuse. Of stored fits, only the marked ones are made."""
-    (past, reuse, stored), running = task, vars(workers)
+    (past, structure, reuse, stored), running = task, vars(workers)
     # Stored fits are for real hours, and cannot be joined with new ones on the local clock.
     if stored is None or clock_changes(past.timeline, structure, horizon):
         return prepare(past, structure, forecaster, horizon=horizon, reuse=reuse, **running).fits

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesreco.core.errors import InputError, check_choice, warn
 from bayesreco.core.lists import as_list
+from bayesreco.evaluation.launches import Started
 from bayesreco.models.inputs import check_options, kept_series, read_constraints
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
@@ -48,10 +49,20 @@ class Method:
         settings = given["settings"] and dict(given["settings"])
         return cls(model, given | {"bounds": bounds, "fixed": fixed, "settings": settings})
 
-    def forecast(self, prepared: Prepared, seed: int) -> Forecast:
-        """Reconcile one origin's base forecasts."""
-        options = self.options | {"bounds": bounds_at(self.options["bounds"], prepared.labels)}
-        return reconcile_prepared(prepared, self.model, seed=seed, **options)
+    def forecast(self, prepared: Prepared, started: Started, seed: int) -> Forecast:
+        """Reconcile one origin's base forecasts, which are of the series that had `started`."""
+        model, fixed = self.model, self.options["fixed"]
+        bounds = bounds_at(self.options["bounds"], prepared.labels)
+        if not started.is_whole:
+            names = set(started.structure.names)
+            fixed = fixed and [name for name in fixed if name in names]
+            bounds = None if bounds is None else tuple(map(started.narrow, bounds))
+            if isinstance(model, TopDown):
+                model = model.at(started.whole, prepared.labels)._among(
+                    started.whole, started.columns
+                )
+        options = self.options | {"bounds": bounds, "fixed": fixed}
+        return reconcile_prepared(prepared, model, seed=seed, **options)
 
 
 def _warn_of_foresight(proportions: Past) -> None:

@@ -1,6 +1,6 @@
 """Where a history is cut, and what lies on each side of a cut."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -12,10 +12,10 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.core.lists import as_list
+from bayesreco.evaluation.launches import Started
 from bayesreco.structure.cycles import cycle_length, to_cycles
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History
-from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Timeline
 
 _USUAL_COUNT = 10
@@ -29,7 +29,10 @@ class Origin:
         label: The last period of `past`.
         end: The number of periods up to and including it.
         horizon: The number of periods to forecast.
-        actual: What followed, shaped like a forecast; NaN past the horizon or the history's end.
+        past: Of the series that had `started`, as if the table had ended here.
+        actual: What followed, shaped like a forecast of all series. NaN where it is unknown, for
+            what had not started, and past the horizon or the history's end.
+        observed: The periods of `past` for all series, without estimates; NaN before a launch.
     """
 
     label: str
@@ -37,26 +40,41 @@ class Origin:
     horizon: int
     past: History
     actual: Floats
+    started: Started
+    observed: History
 
 
 def cut(
-    history: History, structure: Hierarchy, end: int, horizon: int, window: int | None
-) -> Origin:
-    """Cut after `end` periods, and keep the last `window` of them, or all."""
-    kept, label = slice(0 if window is None else end - window, end), history.timeline[end - 1]
-    past = replace(history, values=history.values[kept], timeline=history.timeline[kept])
-    if (absent := np.isnan(past.values[-1])).any():
-        raise InputError(
-            f"At the origin {label}, {first_few(history.hierarchy.named(absent))} had not started. "
-            f"Use later origins, or set {option('late_starts', 'zero')}."
-        )
-    length = cycle_length(structure)
-    actual = np.full((-(-horizon // length) * length, history.values.shape[1]), np.nan)
-    future = history.values[end : end + horizon]
-    actual[: len(future)] = future
-    if structure.factors is not None:
-        actual = to_cycles(actual, structure.factors[1])
-    return Origin(label, end, horizon, past, actual)
+    history: History, structure: Hierarchy, ends: Iterable[int], horizon: int, window: int | None
+) -> Iterator[Origin]:
+    """Cut after each number of periods, and keep the last `window` of them, or all."""
+    length, h = cycle_length(structure), history.hierarchy
+    happened = history.observed
+    recorded = happened
+    if history.incomplete is not None:
+        has_begun = np.logical_or.accumulate(~np.isnan(history.values[:, h.bottom]), axis=0)
+        recorded = np.where((abs(h.summing_matrix()) @ has_begun.T).T > 0, happened, np.nan)
+    for end in ends:
+        first = 0 if window is None else end - window
+        past = history.between(first, end)
+        started = Started.of(past, structure)
+        actual = np.full((-(-horizon // length) * length, h.n_series), np.nan)
+        future = happened[end : end + horizon]
+        actual[: len(future), started.series] = future[:, started.series]
+        if structure.factors is not None:
+            actual = to_cycles(actual, structure.factors[1])
+        observed = replace(past, values=recorded[first:end])
+        label, own = history.timeline[end - 1], _with_whole_cycle(started.history(past), length)
+        yield Origin(label, end, horizon, own, actual, started, observed)
+
+
+def _with_whole_cycle(past: History, length: int) -> History:
+    """Count a series as zero from the start of the last cycle, if it was launched within it."""
+    if length == 1 or not np.isnan(past.values[-length]).any():
+        return past
+    early = np.logical_and.accumulate(np.isnan(past.values), axis=0)
+    early[:-length] = False
+    return replace(past, values=np.where(early, past.observed, past.values))
 
 
 def choose_ends(
@@ -82,10 +100,23 @@ def choose_ends(
             f"{count:,}. Ask for fewer, or name the periods in a list: [{timeline[-2]!r}]."
         )
     if origins is None:
-        started = int(np.isnan(history.values).any(axis=1).sum())
-        ample = [end for end in possible[:_USUAL_COUNT] if 2 * end >= len(timeline) + started]
-        count = max(len(ample), 1)
+        count = _usual_count(history, possible[:_USUAL_COUNT], cycle_length(structure))
     return sorted(possible[:count])
+
+
+def _usual_count(history: History, latest: range, length: int) -> int:
+    """Count the origins in the later half of the history, or of what follows the last launch.
+
+    The latter needs a history with no gaps, and a whole cycle of every series at each origin.
+    """
+
+    def after(start: int) -> int:
+        return max(sum(2 * end >= len(history.timeline) + start for end in latest), 1)
+
+    unknown = np.isnan(history.values)
+    launch = int(unknown.any(axis=1).sum())
+    has_gaps = (unknown[1:] & ~unknown[:-1]).any()
+    return after(0 if has_gaps or latest[after(launch) - 1] - length < launch else launch)
 
 
 def listed_ends(timeline: Timeline, origins: Any, fewest: int) -> list[int]:

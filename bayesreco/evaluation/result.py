@@ -110,10 +110,15 @@ class Backtest:
         return pd.concat(tables, ignore_index=True)
 
     def forecast(self, method: str, origin: Any = None) -> Forecast:
-        """Return a method's whole distribution at an origin, by default the last."""
+        """Return a method's whole distribution at an origin, by default the last.
+
+        Series that had not started by then are zero, with no spread.
+        """
         check_choice("method", method, self._scorer.methods)
         trial = self._trials[-1] if origin is None else self._find(origin)
-        return self._scorer.methods[method].forecast(trial.prepared, trial.seed)
+        started = trial.origin.started
+        own = self._scorer.methods[method].forecast(trial.prepared, started, trial.seed)
+        return started.forecast(own, trial.origin.observed)
 
     def select(self, *, origins: Any = None, methods: Names | None = None) -> "Backtest":
         """Keep some methods, and some origins: a slice such as `slice(-5, None)`, or labels."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import ConvergenceError, InputError
 from bayesreco.evaluation import marginal_scores
 from bayesreco.evaluation.joint_scores import energy_score, variogram_score
+from bayesreco.evaluation.launches import Started
 from bayesreco.evaluation.levels import ALL, Level
 from bayesreco.evaluation.methods import BASE, Method
 from bayesreco.evaluation.point_scores import average
@@ -42,6 +43,11 @@ class Scored:
     means: dict[tuple[str, str], Floats] = field(default_factory=dict)
     fallbacks: tuple[str, ...] = ()
 
+    def widened(self, started: Started) -> "Scored":
+        """Give the series that had not started their columns, with nothing to score."""
+        point, sd, crps = (started.widen(each, np.nan) for each in (self.point, self.sd, self.crps))
+        return replace(self, point=point, sd=sd, crps=crps)
+
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
@@ -52,29 +58,33 @@ class Scorer:
     intervals: tuple[float, ...]
     joint: bool
 
-    def __call__(self, task: tuple[Prepared, Floats, int]) -> dict[str, Scored]:
-        prepared, actual, seed = task
-        actual = actual[: len(prepared.base)]  # a user's forecasts may stop early at some cutoffs
-        scored = {BASE: self._base(prepared, actual, seed)}
+    def __call__(self, task: tuple[Prepared, Started, Floats, int]) -> dict[str, Scored]:
+        prepared, started, actual, seed = task
+        # A user's forecasts may stop early at some cutoffs.
+        actual = started.narrow(actual[: len(prepared.base)])
+        scored = {BASE: self._base(prepared, started, actual, seed)}
         for label, method in self.methods.items():
             try:
-                scored[label] = self._reconciled(method.forecast(prepared, seed), actual, seed)
+                forecast = method.forecast(prepared, started, seed)
+                scored[label] = self._reconciled(forecast, started, actual, seed)
             except (InputError, ConvergenceError, np.linalg.LinAlgError) as error:
                 scored[label] = Scored(fallbacks=(f"Failed: {error}",))
-        return scored
+        return {label: each.widened(started) for label, each in scored.items()}
 
-    def _reconciled(self, forecast: Forecast, actual: Floats, seed: int) -> Scored:
+    def _reconciled(
+        self, forecast: Forecast, started: Started, actual: Floats, seed: int
+    ) -> Scored:
         fallbacks = tuple(forecast.diagnostics["fallbacks"])
         if not forecast.has_spread:
             return Scored(forecast.point, fallbacks=fallbacks)
-        means = self._intervals(actual, *forecast.quantile(self._limits()))
+        means = self._intervals(started, actual, *forecast.quantile(self._limits()))
         if self.joint:
             draws = forecast.sample(JOINT_DRAWS, seed=seed + 1)
             means |= self._joint(actual, draws, forecast.logpdf)
         crps = marginal_scores.crps(actual, forecast)
         return Scored(forecast.point, forecast.sd, crps, means, fallbacks)
 
-    def _base(self, prepared: Prepared, actual: Floats, seed: int) -> Scored:
+    def _base(self, prepared: Prepared, started: Started, actual: Floats, seed: int) -> Scored:
         """Take the base forecasts as independent Gaussians."""
         point, fallbacks = prepared.base, fallbacks_of(prepared.fits)
         if prepared.sd is None:
@@ -82,7 +92,9 @@ class Scorer:
         given = np.isfinite(point) & np.isfinite(prepared.sd)
         point = np.where(np.isinf(prepared.sd), np.nan, point)
         sd, actual = np.where(given, prepared.sd, np.nan), np.where(given, actual, np.nan)
-        means = self._intervals(actual, *(point + ndtri(self._limits())[..., None, None] * sd))
+        means = self._intervals(
+            started, actual, *(point + ndtri(self._limits())[..., None, None] * sd)
+        )
         if self.joint:
             noise = np.random.default_rng(seed + 1).standard_normal((JOINT_DRAWS, *point.shape))
             density = partial(_independent_logpdf, point, sd, prepared.hierarchy.bottom)
@@ -94,14 +106,14 @@ class Scorer:
         return (1 + np.outer([-1, 1], self.intervals)) / 2
 
     def _intervals(
-        self, actual: Floats, lower: Floats, upper: Floats
+        self, started: Started, actual: Floats, lower: Floats, upper: Floats
     ) -> dict[tuple[str, str], Floats]:
         means = {}
         for share, low, high in zip(self.intervals, lower, upper, strict=True):
             inside = marginal_scores.coverage(actual, low, high, axis=())
             score = marginal_scores.interval_score(actual, low, high, level=share)
             for column, values in zip(interval_columns(share), (inside, score), strict=True):
-                flat = padded(values, self.levels[ALL].cells.size)
+                flat = padded(started.widen(values, np.nan), self.levels[ALL].cells.size)
                 for name, level in self.levels.items():
                     means[name, column] = average(flat[level.cells], (1, 2))
         return means

@@ -13,7 +13,7 @@ from bayesreco.evaluation.origins import Origin
 from bayesreco.evaluation.point_scores import average, divide, naive_error
 from bayesreco.evaluation.scoring import Scored, padded
 from bayesreco.pipeline.base_forecasts import Prepared, season_at
-from bayesreco.structure.cycles import join_orders, of_order
+from bayesreco.structure.cycles import join_orders, of_order, to_cycles
 
 AXES = ("origin", "horizon", "series")
 _SERIES = 2
@@ -30,10 +30,11 @@ class Trial:
 
     def naive_errors(self, power: int) -> Floats:
         """Return each series' in-sample seasonal naive error, in every row of the forecast."""
-        structure, past = self.prepared.hierarchy, self.prepared.history
+        structure, past = self.origin.started.whole, self.origin.observed.values
         season, rows = self.origin.past.timeline.season, len(self.origin.actual)
         if structure.factors is None or structure.orders is None:
             return np.tile(naive_error(past, season, power), (rows, 1))
+        past = to_cycles(past[len(past) % structure.orders[0] :], structure.factors[1])
         parts = []
         for order in structure.orders:
             values = of_order(past, structure.factors[1], order)
@@ -72,10 +73,15 @@ def tabulate(
     return pd.concat(tables, ignore_index=True)
 
 
-def unscaled(trials: Sequence[Trial], levels: dict[str, Level]) -> int:
-    """Count the series whose naive error is zero at some origin."""
-    zero = np.any([trial.naive_errors(1).ravel() == 0 for trial in trials], axis=0)
-    return int(zero[levels[ALL].cells].any(axis=(0, 2)).sum())
+def unscaled(trials: Sequence[Trial], levels: dict[str, Level]) -> tuple[int, int]:
+    """Count the series whose naive error is zero at some origin, and those where it is unknown."""
+    scales = np.stack([trial.naive_errors(1).ravel() for trial in trials])
+    scored = ~np.isnan([trial.origin.actual.ravel() for trial in trials])
+    zero, unknown = (
+        int(flags[:, levels[ALL].cells].any(axis=(0, 1, 3)).sum())
+        for flags in (scales == 0, np.isnan(scales) & scored)
+    )
+    return zero, unknown
 
 
 def _stack(trials: Sequence[Trial], method: str, actual: Floats) -> tuple[Floats, Floats]:
@@ -116,7 +122,7 @@ def _keys(
 ) -> dict[str, np.ndarray]:
     keys = {}
     if "series" in by:
-        names = trials[0].origin.past.hierarchy.named(level.series)
+        names = trials[0].origin.observed.hierarchy.named(level.series)
         keys["series"] = np.array(names, dtype=object)[at[2]]
     if "horizon" in by:
         keys["horizon"] = at[1] + 1

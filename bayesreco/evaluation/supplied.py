@@ -107,7 +107,9 @@ class Supplied:
         """Return what a reconciler takes at one cutoff."""
         (base, sd, residuals), rows = self.by_end[origin.end], slice(len(origin.actual))
         sd = None if sd is None else np.broadcast_to(sd, base.shape)[rows]
-        return assemble(origin.past, self.structure, origin.horizon, base[rows], sd, residuals, {})
+        base, sd, residuals = map(origin.started.narrow, (base[rows], sd, residuals))
+        structure = origin.started.structure
+        return assemble(origin.past, structure, origin.horizon, base, sd, residuals, {})
 
 
 def _from_dicts(

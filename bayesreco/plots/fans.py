@@ -96,8 +96,10 @@ def draw_panel(ax: Axes, panel: Panel) -> dict[str, Any]:
         entries[label] = ax.plot(x, y, label=label, rasterized=dense, **look)[0]
 
     if past is not None:
-        marker = "." if np.isfinite(past.values).sum() == 1 else ""
-        line("History", past.time, past.values, color=style.ink(), lw=1.1, marker=marker)
+        known = np.pad(np.isfinite(past.values), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]  # no line reaches these
+        marks = {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
+        line("History", past.time, past.values, color=style.ink(), lw=1.1, **marks)
     if past is not None and past.last is not None:  # the fan opens from the last observation
         time, lead = np.r_[past.time[[past.last]], time], past.values[[past.last]]
         ax.axvline(time[0], color=style.GREY, lw=0.6, alpha=0.5, zorder=1)

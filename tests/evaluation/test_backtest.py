@@ -333,7 +333,6 @@ class Untouchable:
         ({"n_jobs": 0}, "n_jobs must"),
         ({"cache": True}, "path of a folder"),
         ({"gapz": "zero"}, "Did you mean 'gaps'"),
-        ({"frame": panel().assign(A1=[np.nan] * 27 + [1, 2, 3, 4, 5])}, "had not started"),
     ],
 )
 def test_bad_input_is_refused_before_fitting(options, message):

@@ -81,7 +81,7 @@ class PastShares:
             if step <= len(parts) // 2:  # further ahead there are too few errors to tell
                 worst = np.maximum(worst, self.split.squares(self._ahead(step)[0]))
             growth[step] *= ratio(worst, first)
-        return ShareErrors(parts, roots * self.surprises, np.sqrt(growth), roots.any(axis=0))
+        return ShareErrors(parts, roots * self.surprises, np.sqrt(growth), roots.sum(axis=0) > 0)
 
     def _ahead(self, step: int) -> tuple[Floats, Floats]:
         """Return the weighted errors of shares `step` periods old, and the weights' roots."""

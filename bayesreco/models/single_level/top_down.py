@@ -84,11 +84,18 @@ class TopDown(Model):
     def is_dated(self) -> bool:
         return is_labelled(self.proportions)
 
-    def at(self, hierarchy: Structure, labels: "Labels") -> Model:
+    def at(self, hierarchy: Structure, labels: "Labels") -> "TopDown":
         given = Past.read("proportions", self.proportions, hierarchy) if self.is_dated else None
         rows = None if given is None else given.at(labels)
-        if rows is None:
+        return self if rows is None else self._with(rows)
+
+    def _among(self, hierarchy: Structure, series: Ints) -> "TopDown":
+        """Return the model for a structure of some series alone, without the others' weights."""
+        if self._kind(False) != "given":
             return self
+        return self._with(self._weights(hierarchy)[:, np.isin(hierarchy.bottom, series)])
+
+    def _with(self, rows: Floats) -> "TopDown":
         model = copy(self)
         object.__setattr__(model, "proportions", rows)
         return model
