@@ -22,6 +22,7 @@ class Constraints:
         fixed: Positions of the series that keep their base forecast.
         solver: The solver or heuristic that was asked for, if any.
         settings: Options for that solver.
+        project_draws: Whether each draw is to be projected, even where it could be shaped.
     """
 
     nonnegative: bool = False
@@ -30,6 +31,7 @@ class Constraints:
     fixed: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     solver: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    project_draws: bool = False
 
     @property
     def has_bounds(self) -> bool:

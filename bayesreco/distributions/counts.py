@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError
+from bayesreco.core.limits import check_size
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.distributions.distribution import Distribution
 from bayesreco.structure import Structure
@@ -37,6 +38,13 @@ class Atoms(NamedTuple):
         cumulative = self.probabilities.cumsum()
         # Rounding must not push a quantile past a value that just reaches its level.
         return self.values[cumulative.searchsorted(levels * cumulative[-1] * (1 - ROUNDING))]
+
+    def pmf(self) -> tuple[Floats, Floats]:
+        """Return all the whole numbers that a count spans, and their probabilities."""
+        steps = (self.values - self.values[0]).astype(np.int64)
+        check_size("The PMF", (2, steps[-1]), "Use quantile() or sample().")
+        table = np.bincount(steps, self.probabilities)
+        return self.values[0] + np.arange(len(table)), np.asarray(table, dtype=float)
 
 
 class Posterior(Protocol):
@@ -69,6 +77,7 @@ class Counts(Distribution):
         means = [[each.marginals[at].mean() for at in hierarchy.bottom] for each in posteriors]
         super().__init__(hierarchy, hierarchy.aggregate(means), diagnostics)
         self.posteriors = posteriors
+        self.whole = np.array([each.whole for each in posteriors]).all(axis=0)
 
     def sd(self) -> Floats:
         return np.sqrt([[atoms.variance() for atoms in each.marginals] for each in self.posteriors])
@@ -88,9 +97,7 @@ class Counts(Distribution):
                 f"{self.hierarchy.names[position]!r} is not a count, so it has no PMF. Use "
                 "quantile() or sample()."
             )
-        values, probabilities = posterior.marginals[position]
-        table = np.bincount((values - values[0]).astype(np.int64), probabilities)
-        return values[0] + np.arange(len(table)), np.asarray(table, dtype=float)
+        return posterior.marginals[position].pmf()
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         out = np.empty((*self.point.shape, count))  # draws are made a series at a time

@@ -1,13 +1,16 @@
 """What a predictive distribution must give. `Forecast` checks arguments and adds labels."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats
+from bayesreco.core.arrays import Bools, Floats
 from bayesreco.core.errors import InputError, warn
 from bayesreco.structure import Structure
+
+if TYPE_CHECKING:
+    from bayesreco.distributions.gaussian import Gaussian
 
 
 class Distribution(ABC):
@@ -17,9 +20,13 @@ class Distribution(ABC):
         point: The method's point forecast.
         diagnostics: Entries for the diagnostics; `notes` and `fallbacks` are tuples of sentences.
         has_spread: False for a point forecast alone.
+        is_nonnegative: Whether it is known that no draw is negative.
+        whole: Which series are counts, if any.
     """
 
     has_spread = True
+    is_nonnegative = False
+    whole: Bools | None = None
 
     def __init__(self, hierarchy: Structure, point: Floats, diagnostics: dict[str, Any]) -> None:
         self.hierarchy, self.point, self.diagnostics = hierarchy, point, diagnostics
@@ -40,6 +47,25 @@ class Distribution(ABC):
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Return joint draws, on a new first axis."""
 
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return joint draws, with all that is known of their dependence over the horizon."""
+        return self.sample(count, rng)
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether anything is known of that dependence."""
+        return False
+
+    @property
+    def stored_paths(self) -> Floats | None:
+        """The only paths that there are, if no new ones can be drawn."""
+        return None
+
+    @property
+    def elliptical(self) -> "Gaussian | None":
+        """The Gaussian or Student-t that has the same errors, if there is one."""
+        return None
+
     @abstractmethod
     def cov(self, step: int) -> Floats:
         """Return the covariance of all series at one horizon."""
@@ -51,8 +77,8 @@ class Distribution(ABC):
     def pmf(self, step: int, position: int) -> tuple[Floats, Floats]:
         """Return the values that one series can take, and their probabilities."""
         raise InputError(
-            "Only a result of method='conditioning' on counts has a PMF. "
-            "Use quantile() or sample()."
+            "Only a forecast of counts has a PMF: from method='conditioning', or from forecast() "
+            "on a history of counts. Use quantile() or sample()."
         )
 
 

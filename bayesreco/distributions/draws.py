@@ -18,7 +18,8 @@ class Draws(Distribution):
     """Summaries of draws, (draws, horizons, series), that are made when first needed.
 
     With a `sampler`, `sample` makes new draws. Without one it picks among the stored draws: all of
-    them in order if that many are wanted, and with repeats only if more are.
+    them in order if that many are wanted, and with repeats only if more are. They are
+    `linked` if each is a path over the horizon.
     """
 
     def __init__(
@@ -29,14 +30,24 @@ class Draws(Distribution):
         diagnostics: dict[str, Any],
         *,
         sampler: Sampler | None = None,
+        linked: bool = False,
     ) -> None:
         super().__init__(hierarchy, point, diagnostics)
-        self._source, self._sampler = draws, sampler
+        self._source, self._sampler, self.linked = draws, sampler, linked
 
     @cached_property
     def draws(self) -> Floats:
         """The draws behind every summary."""
         return self._source() if callable(self._source) else self._source
+
+    @property
+    def has_paths(self) -> bool:
+        return self.linked
+
+    @property
+    def stored_paths(self) -> Floats | None:
+        # The draws behind the summaries of a sampler are independent between horizons.
+        return None if self.linked and self._sampler is not None else self.draws
 
     def mean(self) -> Floats:
         return self.draws.mean(axis=0)

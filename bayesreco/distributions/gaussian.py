@@ -1,22 +1,23 @@
 """The Gaussian result of a linear reconciler."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from bayesreco.core.arrays import Floats
+from bayesreco.core.arrays import Floats, batches
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import check_size
 from bayesreco.core.threads import in_parts
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.dense import pivoted_cholesky
 from bayesreco.distributions.distribution import Distribution
+from bayesreco.distributions.paths import PathErrors
 from bayesreco.structure import Structure
 from bayesreco.update import LinearMap, Update
-from bayesreco.update.linear_map import at_step, by_horizon
+from bayesreco.update.linear_map import apply_maps, at_step, by_horizon
 from bayesreco.update.update import FactorisedUpdate
 
 # A reconciled variance under this share of the base variance is judged by the latter's rounding.
@@ -26,7 +27,7 @@ _OFF_BY_SD, _OFF_BY_VALUE = 1e-6, 1e-10
 
 
 class Gaussian(Distribution):
-    """The point forecast plus `N(0, M Σ M')`, independent between horizons.
+    """The point forecast plus `N(0, M Σ M')` at each horizon.
 
     That covariance is never formed unless it is asked for.
 
@@ -34,7 +35,13 @@ class Gaussian(Distribution):
         maps: `M`: one, or one per horizon.
         errors: `Σ`, likewise; or none, for a point forecast alone.
         posterior: Whether the maps are updates and `Σ` is their `W`, which makes formulas shorter.
+        persistence: Gives the base errors' weights `ψ` and common shares, if any are known.
+        linked: Whether `sample` draws paths with those. If not, its horizons are independent.
+        df, stretch: For each horizon, as for a Student-t: infinite, and 1.
     """
+
+    persistence: Callable[[], tuple[Floats, Floats]] | None = None
+    linked = False
 
     def __init__(
         self,
@@ -49,6 +56,7 @@ class Gaussian(Distribution):
         super().__init__(hierarchy, point, diagnostics)
         self.maps, self.errors, self.posterior = maps, errors, posterior
         self.has_spread, self._distinct = bool(errors), max(len(maps), len(errors), 1)
+        self.df, self.stretch = np.full(len(point), np.inf), np.ones(len(point))
         self._densities: dict[int, DenseDensity] = {}
 
     def _at(self, step: int) -> tuple[LinearMap, Covariance]:
@@ -80,12 +88,71 @@ class Gaussian(Distribution):
     def sd(self) -> Floats:
         return self._sd
 
-    def quantile(self, probabilities: Floats) -> Floats:
+    @cached_property
+    def scale(self) -> Floats:
+        """The marginal scales: what `standard` quantiles are multiplied by."""
+        return self._sd * np.sqrt(self.stretch)[:, None]
+
+    def standard(self, probabilities: Floats) -> Floats:
+        """Return the quantiles at a scale of 1, as rows that broadcast over horizons."""
         from scipy.special import ndtri
 
-        return self.point + ndtri(probabilities)[:, None, None] * self._sd
+        return ndtri(probabilities)[:, None]
+
+    def inflated(self, squares: Floats, step: int) -> Floats:
+        """Turn a horizon's squared scales into variances."""
+        return squares
+
+    def quantile(self, probabilities: Floats) -> Floats:
+        return self.point + self.standard(probabilities)[:, :, None] * self._sd
+
+    @property
+    def elliptical(self) -> "Gaussian":
+        return self
+
+    @cached_property
+    def has_paths(self) -> bool:
+        return self.linked or (self.persistence is not None and self.persistence()[0][1:].any())
+
+    @cached_property
+    def path_errors(self) -> PathErrors:
+        """The base errors over the horizon, if it `has_paths`."""
+        assert self.persistence is not None
+        self._at(0)
+        return PathErrors(self.hierarchy, self.errors, *self.persistence())
+
+    def errors_of(self, noise: Floats) -> Floats:
+        """Return the Gaussian paths, at this scale, that `path_errors` makes of white noise."""
+        return apply_maps(self.maps, self.path_errors.of(noise)) * np.sqrt(self.stretch)[:, None]
+
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        if not self.has_paths:
+            return self.independent(count, rng)
+        out, shape = np.empty((count, *self.point.shape)), self.path_errors.shape
+        for rows in batches(count, 4 * shape[0] * shape[1]):
+            size = rows.stop - rows.start
+            errors = self.errors_of(rng.standard_normal((size, *shape)))
+            out[rows] = (
+                self.point + errors * self._mixing(rng.random((size, 1)), self.df)[..., None]
+            )
+        return out
+
+    def _mixing(self, ranks: Floats, df: Floats) -> Floats:
+        """Return the factors on Gaussian errors, at some ranks between 0 and 1."""
+        return np.ones(ranks.shape)
+
+    def balanced_errors(self, step: int, rng: np.random.Generator, count: int) -> Floats:
+        """Draw one horizon's errors in opposite pairs, with any mixing factors evenly spread."""
+        half = -(-count // 2)
+        errors, ranks = self._errors(step, rng, half), (np.arange(half)[:, None] + 0.5) / half
+        errors *= self._mixing(ranks, self.df[step]) * np.sqrt(self.stretch[step])
+        return np.vstack([errors, -errors[: count - half]])
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.paths(count, rng) if self.linked else self.independent(count, rng)
+
+    def independent(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return draws that are independent between horizons."""
         if self._distinct == 1:
             out = self._errors(0, rng, count * len(self.point)).reshape(-1, *self.point.shape)
             out += self.point

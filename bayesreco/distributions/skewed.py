@@ -70,9 +70,20 @@ class Skewed(Draws):
             gaussian.point,
             partial(_summarised, gaussian, skew, count, seed),
             merge_diagnostics(gaussian.diagnostics, about),
-            sampler=partial(_draw, gaussian, skew),
+            sampler=partial(_draw, gaussian, skew, linked=gaussian.linked),
         )
-        self.gaussian = gaussian
+        self.gaussian, self.skew = gaussian, skew
+
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        return _draw(self.gaussian, self.skew, count, rng, linked=self.has_paths)
+
+    @property
+    def has_paths(self) -> bool:
+        return self.gaussian.has_paths
+
+    @property
+    def stored_paths(self) -> Floats | None:
+        return None if self.has_paths else self.draws
 
     def logpdf(self, bottom: Floats) -> Floats:
         return self.gaussian.logpdf(bottom)
@@ -100,17 +111,25 @@ def _summarised(gaussian: Gaussian, skew: Skew, count: int, seed: int) -> Floats
 
 
 def _draw(
-    gaussian: Gaussian, skew: Skew, count: int, rng: np.random.Generator, stratified: bool = False
+    gaussian: Gaussian,
+    skew: Skew,
+    count: int,
+    rng: np.random.Generator,
+    *,
+    stratified: bool = False,
+    linked: bool = False,
 ) -> Floats:
     """Draw jointly. If `stratified`, each base error covers its ranks evenly, for less noise."""
     from scipy.special import ndtri
 
-    out = np.empty((count, *gaussian.point.shape))
+    shape = count, *gaussian.point.shape
+    out = gaussian.path_errors.sample(count, rng) if linked else np.empty(shape)
     for step, point in enumerate(gaussian.point):
         linear, errors = at_step(gaussian.maps, step), at_step(gaussian.errors, step)
         sd, normal = np.sqrt(errors.diagonal()), out[:, step]
         for rows in batches(count, len(point)):
-            normal[rows] = errors.sample(rng, rows.stop - rows.start) / np.where(sd > 0, sd, 1)
+            drawn = normal[rows] if linked else errors.sample(rng, rows.stop - rows.start)
+            normal[rows] = drawn / np.where(sd > 0, sd, 1)
         if stratified:
             even = ndtri((np.arange(count) + 0.5) / count)[:, None]
             for series in batches(len(point), count):

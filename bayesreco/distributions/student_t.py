@@ -10,23 +10,35 @@ from bayesreco.distributions.gaussian import Gaussian
 class StudentT(Gaussian):
     """At each horizon, `df` degrees of freedom, and `stretch` times the covariance as scale.
 
-    With two degrees of freedom or fewer, the variances are infinite.
+    With two degrees of freedom or fewer, the variances are infinite. The steps of a path share
+    the rank of their overall size, so their sums are Student-t too.
     """
 
     def __init__(self, gaussian: Gaussian, df: Floats, stretch: Floats) -> None:
         parts = gaussian.point, gaussian.diagnostics, gaussian.maps, gaussian.errors
         super().__init__(gaussian.hierarchy, *parts, posterior=gaussian.posterior)
         self.df, self.stretch = df, stretch
+        self.persistence, self.linked = gaussian.persistence, gaussian.linked
 
     def sd(self) -> Floats:
         return _times(self._sd, np.sqrt(self._inflation())[:, None])
 
+    def standard(self, probabilities: Floats) -> Floats:
+        return special.stdtrit(self.df, probabilities[:, None])
+
+    def inflated(self, squares: Floats, step: int) -> Floats:
+        return _times(squares, self._inflation()[step] / self.stretch[step])
+
     def quantile(self, probabilities: Floats) -> Floats:
-        standard = special.stdtrit(self.df, probabilities[:, None]) * np.sqrt(self.stretch)
+        standard = self.standard(probabilities) * np.sqrt(self.stretch)
         return self.point + standard[:, :, None] * self._sd
 
-    def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        draws = super().sample(count, rng)
+    def _mixing(self, ranks: Floats, df: Floats) -> Floats:
+        distinct, which = np.unique(df, return_inverse=True)
+        return np.sqrt(distinct / special.chdtri(distinct, ranks))[:, which.ravel()]
+
+    def independent(self, count: int, rng: np.random.Generator) -> Floats:
+        draws = super().independent(count, rng)
         draws -= self.point
         mixing = rng.chisquare(self.df, (count, len(self.df)))
         draws *= np.sqrt(self.stretch * self.df / mixing)[:, :, None]

@@ -10,6 +10,7 @@ from bayesreco.core.arrays import Floats, Ints, Seed, make_rng, read_only
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.distributions import Distribution, Gaussian
+from bayesreco.distributions.paths import Paths
 from bayesreco.distributions.skewed import Skew
 from bayesreco.models import inputs
 from bayesreco.models.linear import LinearReconciler
@@ -117,8 +118,12 @@ class Fitted:
         settings: Any,
         draws: int | None,
         seed: Seed,
+        paths: Paths | None = None,
+        counts: bool = False,
     ) -> Forecast:
         request, given = self._request(base, sd, samples, marginals)
+        if paths is not None or counts:
+            request = replace(request, paths=paths, counts=counts)
         if labels is not None and labels.quantiles is not None and request.sd is not None:
             request = replace(request, skew=Skew.of(*labels.quantiles, given, request.sd))
         constraints = inputs.read_constraints(
@@ -137,6 +142,8 @@ class Fitted:
                 self.hierarchy.named(np.sort(repeats.parents, None))
             )
         distribution = reconciler.predict(request)
+        if isinstance(distribution, Gaussian) and distribution.persistence is None:
+            request.link(distribution)
         unused = self._unused(request, sd is not None, reconciler, distribution)
         diagnostics["notes"] = (
             *(labels.notes if labels else ()),
@@ -147,6 +154,10 @@ class Fitted:
             diagnostics["notes"] += (
                 f"The base forecasts' quantiles are skewed, but {self.model.name} does not keep "
                 "their skew here.",
+            )
+        if paths is not None and len(given) > 1 and not distribution.has_paths:
+            diagnostics["notes"] += (
+                f"The draws of {self.model.name} are independent between horizons here.",
             )
         rng = None if seed is None else make_rng(seed)
         return Forecast(

@@ -191,13 +191,18 @@ def read_constraints(
             f"or an array with a column per series; got {reprlib.repr(bounds)}."
         )
     lower, upper = (None, None) if bounds is None else bounds
+    for_solver = dict(settings or {})
+    project_draws = for_solver.pop("project_draws", False)
+    if not isinstance(project_draws, bool | np.bool_):
+        raise InputError(f"The setting project_draws must be True or False; got {project_draws!r}.")
     constraints = Constraints(
         bool(nonnegative),
         _read_bound("The lower bound", lower, hierarchy, horizon, -np.inf),
         _read_bound("The upper bound", upper, hierarchy, horizon, np.inf),
         _read_fixed(fixed, hierarchy),
         nonnegative if isinstance(nonnegative, str) else None,
-        dict(settings or {}),
+        for_solver,
+        bool(project_draws),
     )
     if settings and not nonnegative and bounds is None:
         raise InputError(

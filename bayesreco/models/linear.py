@@ -14,6 +14,7 @@ from bayesreco.distributions import Distribution, Draws, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.skewed import with_skew
 from bayesreco.models.constraints.fixed import check_fixed, known_series
+from bayesreco.models.constraints.shapes import can_shape
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.models.reconciler import Reconciler, Request
 from bayesreco.structure import Structure
@@ -93,19 +94,22 @@ def linear_result(
     if request.samples is not None:
         samples = apply_maps(maps, _shifted_samples(request.samples, base, originals, constant))
         samples[:, :, fixed] = base[:, fixed]
-        free = Draws(hierarchy, point, samples, diagnostics)
+        free = Draws(hierarchy, point, samples, diagnostics, linked=True)
     else:
         if posterior:
             errors = [each.covariance for each in maps if isinstance(each, Update)]
         elif errors and any(map(len, constant)):
             steps = range(max(len(maps), len(errors)))
             errors = [at_step(errors, i).given(at_step(constant, i)) for i in steps]
-        if bounded and len(errors) == 1:
+        projected = bounded and not can_shape(request, maps)
+        if projected and len(errors) == 1:
             errors = list(errors) * len(base)  # so that draws are made a horizon at a time
-        elif errors and not bounded and maps[0].is_probed:
+        elif errors and not projected and maps[0].is_probed:
             note = f"The independent errors' share of sd is estimated from {PROBES:,} probes."
             diagnostics = merge_diagnostics(diagnostics, {"notes": (note,)})
-        free = Gaussian(hierarchy, point, diagnostics, maps, errors, posterior=posterior)
+        free = request.link(
+            Gaussian(hierarchy, point, diagnostics, maps, errors, posterior=posterior)
+        )
         if request.skew is not None and errors:
             free = with_skew(free, request.skew, request.draws, request.seed)
     if not bounded:

@@ -2,11 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
+
+import numpy as np
 
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints, Seed
-from bayesreco.distributions import Distribution
+from bayesreco.distributions import Distribution, Gaussian
+from bayesreco.distributions.paths import Paths
 from bayesreco.distributions.skewed import Skew
 from bayesreco.structure import Structure
 
@@ -60,6 +64,8 @@ class Request:
         has_base: False where only the map `M` is wanted, and `base` is a row of zeros.
         skew: The shape of the base errors, if they came as skewed quantiles. A result that keeps
             it has the diagnostic `skewed`.
+        paths: How the base errors persist, if draws are to be dependent over the horizon.
+        counts: Whether the series are counts, so that shaped draws are to be whole.
     """
 
     base: Floats
@@ -72,6 +78,15 @@ class Request:
     draws: int | None = None
     has_base: bool = True
     skew: Skew | None = None
+    paths: Paths | None = None
+    counts: bool = False
+
+    def link(self, gaussian: Gaussian) -> Gaussian:
+        """Tell a result how its errors persist. Unless `paths` says, only running sums use that."""
+        paths = self.paths or Paths(common=np.zeros(()))
+        gaussian.persistence = partial(paths.weights, self.sd, self.base)
+        gaussian.linked = self.paths is not None
+        return gaussian
 
 
 class Reconciler(ABC):

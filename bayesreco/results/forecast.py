@@ -1,7 +1,7 @@
 """The result that users hold: any distribution, with checked arguments and labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -19,6 +19,7 @@ from bayesreco.core.arrays import (
 )
 from bayesreco.core.errors import InputError, count
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
+from bayesreco.distributions.cumulative import Cumulative
 from bayesreco.distributions.distribution import Distribution, merge_diagnostics
 from bayesreco.results.diagnostics import Diagnostics
 from bayesreco.tables import door
@@ -129,6 +130,33 @@ class Forecast:
         column = position if self._source is None else self._source[position]
         return self._distribution.pmf(check_step(step, len(self.base)), int(column))
 
+    def cumulative(self) -> "Forecast":
+        """Return the forecast of the running sums over the horizon, such as demand to date.
+
+        Its spread allows for errors that persist from step to step. Where nothing is known of
+        that, steps are taken as independent, and a note in the diagnostics says so.
+
+        >>> import bayesreco as br
+        >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
+        >>> fc = br.reconcile([[8, 3, 5], [9, 4, 5]], h, "bottom_up", sd=[[1] * 3, [2**0.5] * 3])
+        >>> fc.cumulative().point[:, 1], fc.cumulative().sd[:, 1].round(2)
+        (array([3., 7.]), array([1.  , 2.24]))
+        """
+        if self.hierarchy.orders:
+            raise InputError(
+                "cumulative() needs a row for each period, and the rows of a temporal forecast are "
+                "cycles. Read sums over time from its coarser orders, or forecast without temporal."
+            )
+        labels = self._labels
+        if labels is not None:
+            # The history and the limits of single steps do not belong beside running sums.
+            actual = {
+                name: each.cumsum(axis=0) for name, each in labels.given.items() if name == "y"
+            }
+            labels = replace(labels, history=None, given=actual, quantiles=None)
+        base, sums = read_only(self.base.cumsum(axis=0)), Cumulative(self._distribution)
+        return replace(self, base=base, _distribution=sums, _labels=labels)
+
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The method, solver, source of the spread, incoherence, and any fallback."""
@@ -165,6 +193,8 @@ class Forecast:
     def __repr__(self) -> str:
         rows = count(len(self.base), "cycle" if self.hierarchy.orders else "horizon")
         method, kind = self._diagnostics["method"], "" if self.has_spread else ", point only"
+        if isinstance(self._distribution, Cumulative):
+            kind += ", running sums"
         return f"<Forecast by {method}: {self.hierarchy.n_series:,} series, {rows}{kind}>"
 
     def _widen(self, values: Floats) -> Floats:

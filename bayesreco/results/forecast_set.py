@@ -35,6 +35,10 @@ class ForecastSet(Mapping[Hashable, Forecast]):
         """Return them all in one table. The options are those of `Forecast.to_frame`."""
         return to_frame(*self._forecasts.values(), **options)
 
+    def cumulative(self) -> "ForecastSet":
+        """Return the running sums of each, as `Forecast.cumulative` does."""
+        return ForecastSet([fc.cumulative() for fc in self._forecasts.values()])
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)

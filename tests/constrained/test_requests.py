@@ -39,7 +39,8 @@ def test_kann_clips_and_projects_ten_times_and_owns_up_to_what_is_left():
 
 @pytest.mark.parametrize("solver", [True, "pcg", "sgp", "osqp", "sntz"])
 def test_intervals_come_from_draws_that_each_obey(solver):
-    fc = br.reconcile([1, 0.5, 0.5], H, "ols", sd=2, nonnegative=solver, seed=3, draws=200)
+    options = {"nonnegative": solver, "settings": {"project_draws": solver != "sntz"}}
+    fc = br.reconcile([1, 0.5, 0.5], H, "ols", sd=2, seed=3, draws=200, **options)
     draws = fc.sample(200, seed=3)
     assert draws.min() == 0
     assert H.incoherence(draws) < 1e-12
@@ -48,6 +49,7 @@ def test_intervals_come_from_draws_that_each_obey(solver):
     assert (fc.mean > fc.point).all()
 
 
+@pytest.mark.filterwarnings("ignore:Projecting each draw")
 @pytest.mark.parametrize("size", [(3, 4), (15, 21)], ids=["dense pins", "structured pins"])
 def test_each_draw_is_the_optimum_for_its_own_base_forecast(size, rng):
     A = structures.crossed(*size)
@@ -79,7 +81,12 @@ def test_osqp_is_set_up_once_for_all_horizons_and_draws(monkeypatch):
     made, build = [], splitting.Splitting.__init__
     monkeypatch.setattr(splitting.Splitting, "__init__", lambda *a: made.append(build(*a)))
     fc = br.reconcile(
-        [[1, 10, 1]] * 3, H, "ols", sd=1, nonnegative="osqp", settings={"polish": False}
+        [[1, 10, 1]] * 3,
+        H,
+        "ols",
+        sd=1,
+        nonnegative="osqp",
+        settings={"polish": False, "project_draws": True},
     )
     fc.sample(20, seed=0)
     assert len(made) == 1

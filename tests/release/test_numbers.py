@@ -1,10 +1,12 @@
 """Every named method gives the numbers that it was released with, and at least its diagnostics."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
 
+import bayesreco as br
 from tests.release import fingerprints
 from tests.release.cases import CASES, observe
 from tests.release.recordings import each_entry
@@ -17,13 +19,19 @@ SHARE_ERRORS = re.compile(
 
 def is_corrected(name, part):
     """Tell whether a released array was a wrong result."""
+    if name.endswith("/bootstrap"):  # under a growing sd, errors did not carry over to later steps
+        return part == "scaled"
     if name == "backtest/window":  # it scores top_down
         return any(word in part for word in ("sd", "crps", "coverage", "_score"))
     return part != "point" and SHARE_ERRORS.fullmatch(name) is not None
 
 
 @each_entry("numbers.json.gz")
-def test_released_numbers_are_kept(name, released):
+def test_released_numbers_are_kept(name, released, monkeypatch):
+    if "nonnegative" in name and "/conditioning/" not in name:
+        # 0.1.0 projected each draw, which biased intervals. That is now done only on request.
+        projecting = partial(br.reconcile, settings={"project_draws": True})
+        monkeypatch.setattr(br, "reconcile", projecting)
     arrays, diagnostics = observe(CASES[name])
     differences = {
         part: fingerprints.difference(fingerprint, arrays[part][0], tolerance)

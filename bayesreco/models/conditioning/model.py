@@ -115,7 +115,7 @@ class _Conditioner(Reconciler):
         hierarchy, correlation = self.hierarchy, self.errors.correlation
         grid = marginals_of(request, hierarchy, residual_sd=self.residual_sd)
         constraints = request.constraints or Constraints()
-        if constraints.solver or constraints.settings:
+        if constraints.solver or constraints.settings or constraints.project_draws:
             raise InputError(
                 "conditioning truncates the distribution, and has no solver or settings for that. "
                 "Pass nonnegative=True or bounds alone."

@@ -1,4 +1,4 @@
-"""Bounds for any linear method: the nearest point inside them, and the same for each draw."""
+"""Bounds for any linear method: the nearest point inside them, and draws shaped or projected."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,16 +10,23 @@ from bayesreco.constrained.constraints import HEURISTICS
 from bayesreco.constrained.enforce import Enforcer
 from bayesreco.constrained.problem import TOLERANCE
 from bayesreco.core.arrays import Floats, Seed, make_rng
+from bayesreco.core.errors import first_few, warn
 from bayesreco.core.limits import check_size
 from bayesreco.core.threads import in_parts
 from bayesreco.distributions import Distribution, Draws, Gaussian
 from bayesreco.distributions.distribution import merge_diagnostics, warned
+from bayesreco.distributions.nonnegative import NonNegative
+from bayesreco.distributions.skewed import Skewed
+from bayesreco.models.constraints.shapes import can_shape
 from bayesreco.models.reconciler import Request
 from bayesreco.update import LinearMap
 from bayesreco.update.known import metric_of
 from bayesreco.update.linear_map import at_step
 
 _DEFAULT_DRAWS = 1000
+# In sds of the draws. Projection takes a lone series at its bound 0.68 of them from its point.
+_FAR_FROM_POINT = 0.75
+_SKEW_IS_SAFE = 0.5  # of sd over the point; even a normal is then negative in only 2% of draws
 
 
 def within_bounds(free: Distribution, request: Request, maps: Sequence[LinearMap]) -> Distribution:
@@ -30,38 +37,77 @@ def within_bounds(free: Distribution, request: Request, maps: Sequence[LinearMap
     enforcers = [Enforcer(metric_of(each), constraints) for each in maps]
     point, records = _points(enforcers, free.point, request.base)
     point[:, constraints.fixed] = request.base[:, constraints.fixed]
-    diagnostics = merge_diagnostics(free.diagnostics, _summarise(records, point))
+    about = _summarise(records, point)
+    diagnostics = merge_diagnostics(free.diagnostics, about)
     if not free.has_spread:
         return Gaussian(hierarchy, point, diagnostics)
     if request.samples is not None:  # all of them, in their order, so the seed plays no part
-        own = partial(_summarised, free, enforcers, len(request.samples), 0)
-        return Draws(hierarchy, point, own, diagnostics)
-    count, rng, seed = request.draws or _DEFAULT_DRAWS, make_rng(request.seed), request.seed
-    if seed is None or seed is rng:  # read now, since its owner will go on using it
-        seed = int(rng.integers(2**63))
+        own = partial(_summarised, free, enforcers, point, len(request.samples), 0)
+        return Draws(hierarchy, point, own, diagnostics, linked=True)
+    seed = 0 if request.seed is None else request.seed
+    if isinstance(seed, np.random.Generator):  # read now, since its owner will go on using it
+        seed = int(seed.integers(2**63))
+    gaussian = free.gaussian if isinstance(free, Skewed) else free
+    assert isinstance(gaussian, Gaussian)
+    # Far from zero there is next to nothing to project, and the base forecasts keep their own skew.
+    keeps_skew = gaussian is not free and (gaussian.sd() <= _SKEW_IS_SAFE * point).all()
+    if can_shape(request, maps) and not keeps_skew:
+        diagnostics = merge_diagnostics(gaussian.diagnostics, about)
+        known, seed = [each.known for each in maps], int(make_rng(seed).integers(2**63))
+        return NonNegative(
+            gaussian,
+            point,
+            diagnostics,
+            known,
+            counts=request.counts,
+            draws=request.draws,
+            seed=seed,
+        )
+    count = request.draws or _DEFAULT_DRAWS
     diagnostics["spread"] += f", through {count:,} constrained draws"
     # Partial functions and not closures, so that the result pickles.
-    draws = partial(_summarised, free, enforcers, count, seed)
-    return Draws(hierarchy, point, draws, diagnostics, sampler=partial(_draw, free, enforcers))
+    draws = partial(_summarised, free, enforcers, point, count, seed)
+    sampler = partial(_draw, free, enforcers)
+    return Draws(hierarchy, point, draws, diagnostics, sampler=sampler, linked=gaussian.linked)
 
 
 def _summarised(
-    free: Distribution, enforcers: Sequence[Enforcer], count: int, seed: Seed
+    free: Distribution, enforcers: Sequence[Enforcer], point: Floats, count: int, seed: Seed
 ) -> Floats:
-    """Return the draws that summaries rest on."""
-    check_size("The constrained draws", (count, *free.point.shape), "Lower draws=.")
-    return _draw(free, enforcers, count, make_rng(seed))
+    """Return the draws that summaries rest on, and warn if projection has biased them."""
+    check_size("The constrained draws", (count, *point.shape), "Lower draws=.")
+    draws = (free.independent if isinstance(free, Gaussian) else free.sample)(count, make_rng(seed))
+    before = draws.mean(axis=0) - free.point
+    after = _project(draws, free, enforcers).mean(axis=0) - point
+    allowed = (_FAR_FROM_POINT + 3 / np.sqrt(count)) * np.array(
+        [each.std(axis=0) for each in draws.swapaxes(0, 1)]
+    )
+    # A user's draws need not have been centred on the point to begin with.
+    moved = np.abs(after) - np.abs(before)
+    far = (allowed > TOLERANCE * np.abs(point).max()) & (moved > allowed)
+    if far.any():
+        worst = np.unravel_index(np.argmax(moved * far), far.shape)
+        warn(
+            f"Projecting each draw moved the mean of {first_few(free.hierarchy.named_in(far))} far "
+            f"from the point, as from {point[worst]:.4g} to {(point + after)[worst]:.4g}, so "
+            "intervals are biased. With sd or residuals, nonnegative=True alone has no such bias."
+        )
+    return draws
 
 
 def _draw(
     free: Distribution, enforcers: Sequence[Enforcer], count: int, rng: np.random.Generator
 ) -> Floats:
-    """Draw from the unbounded distribution, and move each draw inside the bounds."""
-    out, fixed = free.sample(count, rng), enforcers[0].constraints.fixed
+    return _project(free.sample(count, rng), free, enforcers)
+
+
+def _project(draws: Floats, free: Distribution, enforcers: Sequence[Enforcer]) -> Floats:
+    """Move each draw of the unbounded distribution inside the bounds, in place."""
+    fixed = enforcers[0].constraints.fixed
     for step in range(len(free.point)):
-        out[:, step] = at_step(enforcers, step).draws(np.ascontiguousarray(out[:, step]), step)
-    out[:, :, fixed] = free.point[:, fixed]
-    return out
+        draws[:, step] = at_step(enforcers, step).draws(np.ascontiguousarray(draws[:, step]), step)
+    draws[:, :, fixed] = free.point[:, fixed]
+    return draws
 
 
 def _points(

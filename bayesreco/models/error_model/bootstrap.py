@@ -8,10 +8,13 @@ from bayesreco.core.arrays import Floats, Ints, Seed, batches, make_rng
 from bayesreco.core.errors import InputError, first_few, warn
 from bayesreco.core.limits import MAX_DRAWS, MAX_HORIZON, check_count, check_size
 from bayesreco.covariance.residuals import Residuals
+from bayesreco.distributions.paths import carried, growth_of, psi_weights
 from bayesreco.models import inputs
 from bayesreco.models.error_model.base_errors import BaseErrors
 from bayesreco.tables import door
 from bayesreco.tables.hierarchy import Hierarchy
+
+_EVEN_PATHS = 2000
 
 
 def bootstrap(
@@ -29,6 +32,9 @@ def bootstrap(
     All series take their residuals from the same times, which keeps the errors' shape and their
     dependence across series and horizons. Blocks wrap around, so every time is equally likely. For
     a temporal or cross-temporal structure a row is a cycle, so all orders share their cycles too.
+
+    Where `sd` grows with the horizon, each residual carries over to later steps by the weights that
+    the growth implies, so that sums over the horizon have their spread too.
 
     A series that has no residual at a drawn time takes another of its own. One that has none at
     all gets Gaussian errors, with a warning. One with no base forecast stays NaN.
@@ -62,10 +68,18 @@ def bootstrap(
         raise InputError(f"block is {length}, but residuals has only {len(past)} rows. Lower it.")
 
     summary = Residuals.of(past)
-    errors = _resample(past, summary.counts, count, horizon, length, rng)
+    starts = rng.integers(len(past), size=(count, -(-horizon // length)))
+    errors = _resample(past, summary.counts, starts, horizon, length, rng)
+    psi = psi_weights(np.ones(point.shape) if scale is None else growth_of(scale, point))
     wanted = ~np.isnan(point).all(axis=0)
     if scale is not None:
-        errors *= scale / np.sqrt(np.where(summary.variances > 0, summary.variances, 1))
+        squares = np.where(summary.variances > 0, summary.variances, 1) * np.ones(point.shape)
+        growing = np.flatnonzero(psi[1:].any(axis=0) & (summary.variances > 0))
+        for some in batches(len(growing), 4 * horizon * max(count, len(past), _EVEN_PATHS)):
+            at = growing[some]
+            errors[..., at] = carried(errors[..., at], psi[:, at])
+            squares[:, at] = _mean_squares(past[:, at], summary.counts[at], psi[:, at], length)
+        errors *= scale / np.sqrt(np.where(squares > 0, squares, 1))
         wanted &= (scale > 0).any(axis=0)
     # Residuals that are all zero cannot be stretched to an sd.
     blank = wanted & (summary.counts == 0 if scale is None else ~(summary.variances > 0))
@@ -74,7 +88,10 @@ def bootstrap(
         if scale is None:
             guess = BaseErrors.around(summary.correlation(1), summary, hierarchy, {})
             scale = np.sqrt(np.asarray(guess.variances))[None]
-        errors[..., blank] = rng.standard_normal((count, horizon, blank.sum())) * scale[:, blank]
+        shocks = rng.standard_normal((count, horizon, blank.sum()))
+        if psi[1:, blank].any():
+            shocks = carried(shocks, psi[:, blank])
+        errors[..., blank] = shocks * scale[:, blank]
         warn(
             f"No residuals to draw for {first_few(hierarchy.named(blank))}: independent Gaussian "
             "errors stand in, with sd if given, else the median variance of the level."
@@ -106,14 +123,23 @@ def _read(
     return point, past, sd
 
 
+def _mean_squares(past: Floats, counts: Ints, psi: Floats, length: int) -> Floats:
+    """Return the mean square of carried residuals, which any bias or autocorrelation changes.
+
+    Each block starts equally often at every time, so with a single block this is exact.
+    """
+    rng, times = np.random.default_rng(0), np.arange(-(-_EVEN_PATHS // len(past)) * len(past))
+    starts = rng.permuted(np.tile(times[:, None], -(-len(psi) // length)), axis=0) % len(past)
+    return (carried(_resample(past, counts, starts, len(psi), length, rng), psi) ** 2).mean(axis=0)
+
+
 def _resample(
-    past: Floats, counts: Ints, count: int, horizon: int, length: int, rng: np.random.Generator
+    past: Floats, counts: Ints, starts: Ints, horizon: int, length: int, rng: np.random.Generator
 ) -> Floats:
-    """Return (count, horizon, series) residuals; NaN only for a series that has none."""
+    """Return a path of residuals for each row of blocks' starts; NaN for a series with none."""
+    count = len(starts)
     block, offset = np.divmod(np.arange(horizon), length)
-    errors = past[
-        (rng.integers(len(past), size=(count, block[-1] + 1))[:, block] + offset) % len(past)
-    ]
+    errors = past[(starts[:, block] + offset) % len(past)]
     gappy = np.flatnonzero((counts > 0) & (counts < len(past)))
     # One spare start serves all series, so those with the same gaps still move together.
     spare = rng.random((count, block[-1] + 1))[:, block, None]

@@ -129,10 +129,11 @@ def without_bounds(request: Request) -> Request:
 
 
 def student_within_bounds(student: StudentT, request: Request) -> Distribution:
-    """Move a Student-t result's own draws inside any bounds."""
+    """Keep a Student-t result inside any bounds."""
     if request.constraints is None:
         return student
-    return within_bounds(student, replace(request, seed=make_rng(request.seed)), student.maps)
+    seed = None if request.seed is None else make_rng(request.seed)
+    return within_bounds(student, replace(request, seed=seed), student.maps)
 
 
 class _StudentReconciler(LeastSquaresReconciler):

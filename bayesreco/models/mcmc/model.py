@@ -155,7 +155,7 @@ class _Planning(Reconciler):
 
     def predict(self, request: Request) -> Unsampled:
         constraints = request.constraints or Constraints()
-        if constraints.solver or constraints.settings:
+        if constraints.solver or constraints.settings or constraints.project_draws:
             raise InputError(
                 "pymc truncates the posterior and uses no constrained solver. Pass "
                 "nonnegative=True, and no settings."

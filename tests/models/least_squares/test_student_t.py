@@ -99,7 +99,15 @@ def test_a_series_with_no_forecast_is_one_condition_fewer(rng, data):
 def test_bounds_move_student_draws(rng):
     model = br.BayesT(prior_scale=[3, 3, 3], prior_df=4)
     free = br.reconcile([1, 4, 0], triple(), model)
-    fc = br.reconcile([1, 4, 0], triple(), model, nonnegative=True, draws=4000, seed=0)
+    fc = br.reconcile(
+        [1, 4, 0],
+        triple(),
+        model,
+        nonnegative=True,
+        settings={"project_draws": True},
+        draws=4000,
+        seed=0,
+    )
     assert_close(fc.point, [[2.5, 2.5, 0]])
     # With equal variances, the nearest non-negative point is one of four.
     draws = free.sample(40_000, seed=1)[:, 0]

@@ -1,0 +1,147 @@
+"""Non-negative marginals, as rising curves from a Gaussian or Student-t score to a value.
+
+The coefficient of variation (sd over mean) picks the curve. Far from zero it is the straight line,
+so nothing changes. Nearer it is that of a log-normal, and nearest that of a gamma. Every curve is
+straight between the same knots, which makes it quick to apply and its mean exact.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from bayesreco.core.arrays import Floats
+
+FAR = 0.1  # a coefficient of variation up to this leaves the distribution as it is
+_LOG_NORMAL = 0.3, 0.8  # and between these it is log-normal
+_GAMMA = 2.0
+MOST_VARIATION = 10.0  # past this, the mean would rest on draws too rare to be seen
+KNOTS = 65
+_TAIL = 1e-6  # the probability beyond each outer knot
+_BEND = 3.0  # knots are about evenly spaced up to this score, and ever wider beyond
+_NODES = 16  # between two knots, for integrals
+_LEAST_SHARE, _BISECTIONS = 0.1, 6
+
+
+def _squash(scores: Floats) -> Floats:
+    return scores / (np.abs(scores) + _BEND)
+
+
+def _ramp(values: Floats, start: float, end: float) -> Floats:
+    return np.clip((values - start) / (end - start), 0, 1)[:, None]
+
+
+class Curves:
+    """The curves for scores with `df` degrees of freedom. A table has a row of knots per series.
+
+    Attributes:
+        knots: The scores at which tables have their values.
+        sd: The scores' standard deviation, without the outermost tails; so always finite.
+    """
+
+    def __init__(self, df: float) -> None:
+        self.df = df
+        self._reach = float(_squash(-self.scores(np.array(_TAIL))))
+        even = np.linspace(-self._reach, self._reach, (KNOTS - 1) * _NODES + 1)
+        edges = _BEND * even / (1 - np.abs(even))
+        self.knots = edges[::_NODES]
+        below = special.ndtr(edges) if np.isinf(df) else special.stdtr(df, edges)
+        self._masses, nodes = np.diff(np.r_[0, below[1:-1], 1]), (edges[1:] + edges[:-1]) / 2
+        self._at_nodes = self.apply(np.eye(KNOTS), nodes[None])
+        self._weights, self.sd = self._at_nodes @ self._masses, np.sqrt(self._masses @ nodes**2)
+
+        ranks = below[::_NODES]
+        normal, cv = special.ndtri(ranks), np.geomspace(FAR, 1.2 * MOST_VARIATION, 120)
+        log_normal = self._unit(np.exp(np.sqrt(np.log1p(cv**2))[:, None] * normal))
+        gamma = self._unit(special.gammaincinv(cv[:, None] ** -2, ranks))
+        self._skewed = self._family(
+            log_normal + _ramp(cv, _LOG_NORMAL[1], _GAMMA) * (gamma - log_normal)
+        )
+        cuts = np.r_[-1 / cv[cv < 0.5], np.linspace(-1.9, 2.3, 80)]
+        self._censored = self._family(self._unit(np.maximum(normal - cuts[:, None], 0)))
+
+    def scores(self, probabilities: Floats) -> Floats:
+        """Return the scores' quantiles."""
+        if np.isinf(self.df):
+            return special.ndtri(probabilities)
+        return special.stdtrit(self.df, probabilities)
+
+    def _unit(self, table: Floats) -> Floats:
+        return table / (table @ self._weights)[:, None]
+
+    def _variation(self, table: Floats) -> Floats:
+        return np.sqrt((table @ self._at_nodes - 1) ** 2 @ self._masses)
+
+    def _family(self, table: Floats) -> tuple[Floats, Floats]:
+        """Lead from the straight line into some curves. Return their variations, and them."""
+        cv = self._variation(table)
+        table, cv = table[cv > 1.05 * FAR], cv[cv > 1.05 * FAR]
+        straight = self._unit(np.maximum(self.line(cv), 0))
+        table = straight + _ramp(cv, FAR, _LOG_NORMAL[0]) * (table - straight)
+        ends = np.array([0, FAR])
+        return np.r_[ends, self._variation(table)], np.vstack([self.line(ends), table])
+
+    def line(self, cv: Floats) -> Floats:
+        """Return straight lines with a mean of 1. Their far tails may be negative."""
+        return 1 + cv[:, None] * (self.knots / self.sd)
+
+    def table(self, cv: Floats, censored: Floats | None = None) -> Floats:
+        """Return curves with a mean of 1. A share of each may be a normal censored at zero."""
+        table = _between(*self._skewed, cv)
+        if censored is not None:
+            table += censored[:, None] * (_between(*self._censored, cv) - table)
+        return table
+
+    def before_rounding(self, mean: Floats, cv: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return curves that are nearly negative binomial once they are rounded at random.
+
+        Also returned are their own variation, and the variance that rounding adds to it. A negative
+        binomial is like a gamma if its variance is far above its mean, and less skewed otherwise.
+        """
+        variance = (mean * cv) ** 2
+        censored = mean / np.maximum(np.maximum(variance, mean), np.finfo(float).tiny)
+        share, added = np.ones(len(mean)), np.where(cv > 0, 1 / 6, 0)
+        small = (cv > 0) & (variance < 16)  # beyond which rounding adds about 1% or less
+        trial, step = np.full(small.sum(), (1 + _LEAST_SHARE) / 2), (1 - _LEAST_SHARE) / 2
+        for _ in range(_BISECTIONS):
+            values = mean[small, None] * self.table(trial * cv[small], censored[small])
+            values -= np.floor(values)
+            added[small], share[small], step = (
+                (values * (1 - values)) @ self._weights,
+                trial,
+                step / 2,
+            )
+            trial += np.where(added[small] > (1 - trial**2) * variance[small], -step, step)
+        return self.table(share * cv, censored), share * cv, added
+
+    def apply(self, table: Floats, scores: Floats) -> Floats:
+        """Return each curve's values at its row of scores, or at one row for all."""
+        slopes = np.diff(table, axis=1) / np.diff(self.knots)
+        intercepts = table[:, :-1] - slopes * self.knots[:-1]
+        place = _squash(scores)
+        place *= (KNOTS - 1) / (2 * self._reach)
+        place += (KNOTS - 1) / 2
+        piece = np.clip(place, 0, KNOTS - 2, out=place).astype(np.intp)
+        piece = piece + (KNOTS - 1) * np.arange(len(table))[:, None]
+        values = slopes.take(piece)
+        values *= scores
+        values += intercepts.take(piece)
+        return values
+
+    def at_knots(self, scores: Floats, values: Floats) -> Floats:
+        """Interpolate each row of values between its sorted scores, and keep it level beyond."""
+        places, apart = _squash(scores), 2 * np.arange(len(scores))[:, None]
+        wanted = np.clip(_squash(self.knots), places[:, :1], places[:, -1:])
+        return np.interp(wanted + apart, (places + apart).ravel(), values.ravel())
+
+
+def _between(variations: Floats, table: Floats, cv: Floats) -> Floats:
+    place = np.interp(cv, variations, np.arange(len(table)))
+    row = np.minimum(place.astype(np.intp), len(table) - 2)
+    return table[row] + (place - row)[:, None] * np.diff(table, axis=0)[row]
+
+
+@lru_cache(maxsize=16)
+def curves_for(df: float) -> Curves:
+    """Return the curves for Student-t scores, or for Gaussian ones if `df` is infinite."""
+    return Curves(df)

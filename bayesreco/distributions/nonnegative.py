@@ -1,0 +1,255 @@
+"""A Gaussian or Student-t result, shaped to be non-negative with the point as its mean.
+
+Summaries come from one pass over the horizons, which holds one horizon's draws at a time. Each
+series' own curve has a known sd and known quantiles, so the draws only have to measure what making
+them coherent changes. Where no series comes near zero that is nothing, and no draws are made.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesreco.core.arrays import Floats, Ints, batches
+from bayesreco.core.errors import count as counted
+from bayesreco.core.errors import first_few
+from bayesreco.core.limits import check_size
+from bayesreco.core.tolerances import SOLVED
+from bayesreco.distributions.counts import Atoms
+from bayesreco.distributions.curves import FAR, KNOTS, Curves, curves_for
+from bayesreco.distributions.distribution import Distribution, merge_diagnostics
+from bayesreco.distributions.gaussian import Gaussian
+from bayesreco.distributions.shaping import Shaping, ratio
+from bayesreco.distributions.sums import Sums
+from bayesreco.update.linear_map import at_step
+
+# Unless told, summaries rest on as many draws as make this many values, within these limits.
+_FEWEST_DRAWS, _MOST_DRAWS, _QUICK_VALUES = 200, 20_000, 4_000_000
+_LARGE_SD = 10.0  # from here on, rounding a count changes nothing but the last digit
+_PMF_PROBABILITIES = 100_000
+
+
+class _Summary(NamedTuple):
+    """What is kept of one horizon's draws.
+
+    Attributes:
+        table: For each series, its quantiles at the knots, relative to its point and less 1. Or
+            else, for a count with few values, their cumulative probabilities.
+        least: The first of those few values; NaN for the other series.
+        factors: What restores the means, for later draws.
+    """
+
+    sd: Floats
+    table: NDArray[np.float32]
+    least: Floats
+    factors: list[Floats]
+
+
+class NonNegative(Distribution):
+    """The errors of `free`, shaped around a non-negative point. The density is that of `free`.
+
+    Attributes:
+        known: The series with no error: one array, or one for each horizon.
+        count: The number of draws behind the summaries.
+    """
+
+    is_nonnegative = True
+
+    def __init__(
+        self,
+        free: Gaussian,
+        point: Floats,
+        diagnostics: dict[str, Any],
+        known: Sequence[Ints],
+        *,
+        counts: bool,
+        draws: int | None,
+        seed: int,
+    ) -> None:
+        super().__init__(free.hierarchy, point, diagnostics)
+        self.free, self.known, self.seed, self.counts = free, known, seed, counts
+        self.count = draws or min(max(_QUICK_VALUES // point.size, _FEWEST_DRAWS), _MOST_DRAWS)
+        self._summaries: dict[int, _Summary] = {}
+        notes = [
+            "Draws are shaped to be non-negative, with the point as their mean. Only logpdf is "
+            "not: it is that of the unconstrained distribution."
+        ]
+        if counts and not self._can_round():
+            self.counts = False
+            notes.append("Draws are not rounded to counts, since that would move a fixed series.")
+        zero = point <= 0
+        for step, row in enumerate(zero):
+            row[at_step(known, step)] = False
+        if zero.any():
+            names = first_few(self.hierarchy.named_in(zero), 3)
+            notes.append(
+                f"The point is zero in {counted(int(zero.sum()), 'forecast')} of {names}, and so "
+                "is every draw there."
+            )
+        if self.counts:
+            self.whole = np.ones(self.hierarchy.n_series, dtype=bool)
+            entries = self.hierarchy.matrix.tocoo()
+            self.whole[self.hierarchy.upper[entries.row[entries.data % 1 > 0]]] = False
+        spread = (
+            f"{diagnostics['spread']}, shaped to {'counts' if self.counts else 'be non-negative'}"
+        )
+        self.diagnostics = merge_diagnostics(diagnostics, {"spread": spread, "notes": notes})
+
+    @cached_property
+    def _sums(self) -> Sums:
+        return Sums(self.hierarchy, np.concatenate(self.known))
+
+    def _can_round(self) -> bool:
+        values = np.concatenate([row[at_step(self.known, i)] for i, row in enumerate(self.point)])
+        sums = self._sums
+        is_plain = (sums.runs[sums.known] <= 1).all() and (sums.matrix[sums.known].data == 1).all()
+        return bool(is_plain and np.allclose(values, values.round(), rtol=0, atol=SOLVED))
+
+    def _curves(self, step: int) -> Curves:
+        return curves_for(float(self.free.df[step]))
+
+    def _free_sd(self, step: int) -> Floats:
+        sd = self.free.scale[step] * self._curves(step).sd
+        sd[at_step(self.known, step)] = 0
+        return sd
+
+    def _is_far(self, step: int) -> bool:
+        """Tell whether shaping leaves a horizon as it is."""
+        sd = self._free_sd(step)
+        coarse = self.counts and ((sd > 0) & (sd < _LARGE_SD)).any()
+        return bool((sd <= FAR * self.point[step]).all() and not coarse)
+
+    def _shaping(self, step: int) -> Shaping:
+        parts = self.point[step], self._free_sd(step), at_step(self.known, step), self.counts
+        return Shaping(self.hierarchy, self._sums, self._curves(step), *parts)
+
+    def _scores(self, step: int, errors: Floats) -> Floats:
+        """Standardise rows of errors, and turn them into series by draws."""
+        scale = self.free.scale[step]
+        return np.divide(errors.T, np.where(scale > 0, scale, np.inf)[:, None], order="C")
+
+    def _own_draws(
+        self, step: int, shaping: Shaping, count: int, factors: list[Floats]
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the scores, targets and coherent draws that a horizon's summaries rest on."""
+        # One horizon is held at a time, but a vast number of draws is refused for its time too.
+        shape = self.point.shape if self.count > _MOST_DRAWS else self.point.shape[1:]
+        check_size("The non-negative draws", (count, *shape), "Lower draws=.")
+        rng = np.random.default_rng([self.seed, step])
+        scores = self._scores(step, self.free.balanced_errors(step, rng, count))
+        targets = shaping.centred(shaping.targets(scores))
+        return scores, targets, shaping.coherent(targets, factors, rng)
+
+    def _summary(self, step: int) -> _Summary:
+        if step not in self._summaries:
+            self._summaries[step] = self._summarise(step)
+        return self._summaries[step]
+
+    def _summarise(self, step: int) -> _Summary:
+        shaping, point = self._shaping(step), self.point[step]
+        factors: list[Floats] = []
+        scores, targets, draws = self._own_draws(step, shaping, self.count, factors)
+        table, least = np.empty((len(point), KNOTS), np.float32), np.full(len(point), np.nan)
+        expected = shaping.sd**2 + shaping.rounding
+        change = ratio(draws.var(axis=1), targets.var(axis=1) + shaping.rounding, expected)
+        smooth = np.arange(len(point))
+        if self.whole is not None:
+            lowest = draws.min(axis=1)
+            few = self.whole & (draws.max(axis=1) - lowest < KNOTS)
+            least[few], smooth = lowest[few], np.flatnonzero(~few)
+            table[few] = _cumulative_shares(draws[few] - lowest[few, None])
+        for some in batches(len(smooth), 64 * self.count):
+            rows = smooth[some]
+            moved = np.sort(draws[rows]) - np.sort(targets[rows])
+            values = shaping.table[rows] + shaping.curves.at_knots(np.sort(scores[rows]), moved)
+            values = np.maximum.accumulate(values, axis=1)
+            table[rows] = values / np.where(point > 0, point, 1)[rows, None] - 1
+        table[np.intersect1d(smooth, np.flatnonzero(expected == 0))] = 0
+        return _Summary(np.sqrt(expected * change), table, least, factors)
+
+    def sd(self) -> Floats:
+        out = self.free.sd().copy()
+        for step, row in enumerate(out):
+            if not self._is_far(step):
+                row[:] = self._summary(step).sd
+            row[at_step(self.known, step)] = 0
+        return out
+
+    def quantile(self, probabilities: Floats) -> Floats:
+        out = np.empty((len(probabilities), *self.point.shape))
+        for step in range(len(self.point)):
+            out[:, step] = self._quantile(step, slice(None), probabilities).T
+        return out
+
+    def _quantile(self, step: int, series: slice, probabilities: Floats) -> Floats:
+        """Return series by probabilities."""
+        curves, point = self._curves(step), self.point[step, series, None]
+        scores = curves.scores(probabilities)[None]
+        if self._is_far(step):
+            values = point + self._free_sd(step)[series, None] / curves.sd * scores
+        else:
+            summary = self._summary(step)
+            table, least = summary.table[series], summary.least[series]
+            values = point * (1 + curves.apply(table.astype(float), scores))
+            few = np.flatnonzero(~np.isnan(least))
+            values[few] = least[few, None] + _steps_below(table[few], probabilities)
+        if self.whole is not None:
+            values = np.where(self.whole[series, None], values.round(), values)
+        return np.maximum(values, 0)
+
+    def pmf(self, step: int, position: int) -> tuple[Floats, Floats]:
+        if self.whole is None or not self.whole[position]:
+            return super().pmf(step, position)
+        evenly = (np.arange(_PMF_PROBABILITIES) + 0.5) / _PMF_PROBABILITIES
+        (values,) = self._quantile(step, slice(position, position + 1), evenly)
+        return Atoms.of(values).pmf()
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return self._shaped(self.free.sample(count, rng), rng)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        return self._shaped(self.free.paths(count, rng), rng)
+
+    @property
+    def has_paths(self) -> bool:
+        return self.free.has_paths
+
+    @property
+    def elliptical(self) -> Gaussian | None:
+        return self.free if all(map(self._is_far, range(len(self.point)))) else None
+
+    def _shaped(self, draws: Floats, rng: np.random.Generator) -> Floats:
+        for step, centre in enumerate(self.free.point):
+            shaping = self._shaping(step)
+            factors = None if self._is_far(step) else self._summary(step).factors
+            for rows in batches(len(draws), 4 * len(centre)):
+                targets = shaping.targets(self._scores(step, draws[rows, step] - centre))
+                draws[rows, step] = shaping.coherent(targets, factors, rng).T
+        return draws
+
+    def cov(self, step: int) -> Floats:
+        if self._is_far(step):
+            return self.free.cov(step)
+        count = max(self.count, min(_QUICK_VALUES // self.hierarchy.n_series, 10 * _MOST_DRAWS))
+        draws = self._own_draws(step, self._shaping(step), count, self._summary(step).factors)[2]
+        draws -= draws.mean(axis=1, keepdims=True)
+        return draws @ draws.T / count
+
+    def logpdf(self, bottom: Floats) -> Floats:
+        return self.free.logpdf(bottom)
+
+
+def _cumulative_shares(values: Floats) -> Floats:
+    """Return the share of each row's whole numbers that is at most 0, 1, and so on."""
+    places = values.astype(np.intp) + KNOTS * np.arange(len(values))[:, None]
+    frequencies = np.bincount(places.ravel(), minlength=KNOTS * len(values))
+    return frequencies.reshape(-1, KNOTS).cumsum(axis=1) / values.shape[1]
+
+
+def _steps_below(shares: NDArray[np.float32], probabilities: Floats) -> Ints:
+    """Count each row's cumulative shares that fall short of each probability."""
+    rows = np.arange(len(shares))[:, None]
+    wanted = probabilities.astype(np.float32) + 2.0 * rows
+    return np.searchsorted((shares + 2.0 * rows).ravel(), wanted) - KNOTS * rows

@@ -1,0 +1,174 @@
+"""How errors depend on each other over the horizon.
+
+A linear model's error at step `h` is `Σ ψ_j ε_(h-j)`, so its variance is `σ² (ψ_0² + ... + ψ_h²)`,
+and the growth of the variance gives the weights `ψ`, taken as positive. An error in the level adds
+a part that is common to all steps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreco.core.arrays import Floats, Ints, batches
+from bayesreco.covariance import Covariance
+from bayesreco.covariance.covariance import Scaled
+from bayesreco.structure import Structure
+from bayesreco.update.linear_map import at_step, unit_rows
+
+COMMON = 0.1  # the share of variance that is common to all steps, where nothing measures it
+_MOST_LEADERS = 128
+_RIDGE = 1e-3
+_NO_GROWTH = 1e-6  # a smaller weight comes from the rounding of a constant variance
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The dependence of each series' base errors over the horizon.
+
+    Attributes:
+        common: For each series, the share of variance that is common to all steps, beyond what the
+            weights `ψ` give. By default `COMMON`.
+        growth: Horizons by series: the variances that give `ψ`. By default `growth_of` the `sd`.
+    """
+
+    common: Floats | None = None
+    growth: Floats | None = None
+
+    def subset(self, positions: Ints) -> "Paths":
+        """Return that of some series."""
+        parts = self.common, self.growth
+        return Paths(
+            *(part if np.ndim(part) == 0 else np.take(part, positions, -1) for part in parts)
+        )
+
+    def weights(self, sd: Floats | None, base: Floats) -> tuple[Floats, Floats]:
+        """Return `ψ` (horizons by series) and the common shares, for these base forecasts."""
+        growth = self.growth
+        if growth is None:
+            growth = np.ones(base.shape) if sd is None else growth_of(sd, base)
+        common = COMMON if self.common is None else np.clip(self.common, 0, 1)
+        return psi_weights(growth), np.broadcast_to(common, base.shape[1])
+
+
+def growth_of(sd: Floats, base: Floats) -> Floats:
+    """Return the variances, less any pattern that they only take from the size of the forecasts.
+
+    A variance may be proportional to the forecast, or to its square. Dividing by either is kept
+    for a series if it leaves under half the roughness.
+    """
+    variances = np.broadcast_to(sd, base.shape) ** 2
+    if len(base) < 3:
+        return variances
+    size = np.where((base > 0).all(axis=0), base, 1)
+    best, least = variances, _roughness(variances) / 2
+    for power in (1, 2):
+        relative = variances / size**power
+        roughness = _roughness(relative)
+        best, least = np.where(roughness < least, relative, best), np.fmin(roughness, least)
+    return best
+
+
+def _roughness(variances: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.abs(np.diff(variances, 2, axis=0)).sum(axis=0) / variances.sum(axis=0)
+
+
+def psi_weights(variances: Floats) -> Floats:
+    """Return `ψ`, with `ψ_0 = 1`, from variances by horizon and series."""
+    # Growth is what lasts: a variance that later falls again is seasonal. Zero says nothing.
+    lasting = np.fmin.accumulate(np.where(variances > 0, variances, np.nan)[::-1])[::-1]
+    psi = np.nan_to_num(np.sqrt(np.diff(lasting, axis=0, prepend=0) / lasting[0]))
+    psi[psi < _NO_GROWTH], psi[0] = 0, 1
+    return psi
+
+
+def carried(shocks: Floats, psi: Floats) -> Floats:
+    """Return what (cases, horizons, series) shocks add up to, scaled to keep their variance."""
+    from scipy import fft
+
+    horizon = len(psi)
+    length = fft.next_fast_len(2 * horizon - 1, real=True)
+    spectrum = fft.rfft(shocks, length, axis=1) * fft.rfft(psi, length, axis=0)
+    return fft.irfft(spectrum, length, axis=1)[:, :horizon] / np.sqrt(np.cumsum(psi**2, axis=0))
+
+
+def step_correlation(growth: Floats, common: Floats | float = 0.0) -> Floats:
+    """Return the correlation between steps, as (series, horizons, horizons).
+
+    `growth` and `common` are as in `Paths`. The result is `(1 - common) R + common`, where `R` is
+    that of the weights `ψ` alone.
+    """
+    horizon = len(growth)
+    units = np.broadcast_to(np.eye(horizon)[:, :, None], (horizon, *growth.shape))
+    loadings, share = carried(units, psi_weights(growth)), np.reshape(common, (-1, 1, 1))
+    return (1 - share) * (loadings.T @ loadings.transpose(2, 0, 1)) + share
+
+
+class PathErrors:
+    """Turns white noise into base errors that have each step's covariance, and persist.
+
+    A covariance is `diag(independent) + U'U`, so its errors are made of independent scores: one for
+    each series, and one for each factor. Any of those may persist in its own way, and leave the
+    covariance of each step exactly as it was. A series' own score takes the series' weights. The
+    factors are rotated so that the first is the top series' error, the second what is new in the
+    next series, and so on down the levels. Each takes the weights of that *leader*, and the factors
+    that are left take the mean weights of the other series.
+
+    Attributes:
+        shape: That of the white noise behind one path.
+    """
+
+    def __init__(
+        self, hierarchy: Structure, errors: Sequence[Covariance], psi: Floats, common: Floats
+    ) -> None:
+        self.errors, first = errors, errors[0]
+        self.rank, variances = max(each.rank for each in errors), first.diagonal()
+        order = np.lexsort((-variances, -hierarchy.leaf_counts))
+        order = order[variances[order] > 0]
+        # Where factors are few, the leaders must leave most of them to the other series.
+        room = self.rank if len(order) <= self.rank else -(-self.rank // 4)
+        self.leaders, others = np.split(order, [min(room, _MOST_LEADERS)])
+        others = others if len(others) else np.arange(first.size)
+        squares = psi[:, others] ** 2
+        pooled = np.sqrt((squares / squares.sum(axis=0)).mean(axis=1, keepdims=True))
+        left = self.rank + len(self.leaders)
+        self.psi = np.hstack([psi, psi[:, self.leaders], pooled.repeat(left, axis=1)])
+        self.common = np.r_[common, common[self.leaders], np.full(left, common[others].mean())]
+        self.shape = len(psi) + 1, len(self.common)
+        shared = [each.inner if isinstance(each, Scaled) else each for each in errors]
+        rotations = {id(each): self._rotation(each) for each in dict.fromkeys(shared)}
+        self.rotations = [rotations[id(each)] for each in shared]
+
+    def _rotation(self, errors: Covariance) -> Floats:
+        """Orthogonalise the leaders' loadings. A ridge keeps that stable if they are dependent."""
+        count = len(self.leaders)
+        loadings = np.zeros((self.rank, count))
+        if errors.rank:
+            loadings[: errors.rank] = errors.unload(unit_rows(self.leaders, errors.size)).T
+        lengths = np.linalg.norm(loadings, axis=0)
+        loadings /= np.where(lengths > 0, lengths, 1)
+        Q, R = np.linalg.qr(np.vstack([loadings, _RIDGE * np.eye(count)]))
+        return Q * np.sign(R.diagonal())
+
+    def of(self, noise: Floats) -> Floats:
+        """Return (paths, horizons, series) errors, from noise of (paths, *shape)."""
+        scores = carried(noise[:, 1:], self.psi)
+        scores *= np.sqrt(1 - self.common)
+        scores += np.sqrt(self.common) * noise[:, :1]
+        size = self.errors[0].size
+        out, led, left = np.split(scores, [size, size + len(self.leaders)], axis=2)
+        for step in range(scores.shape[1]):
+            errors, Q = at_step(self.errors, step), at_step(self.rotations, step)
+            out[:, step] *= np.sqrt(errors.independent)
+            if errors.rank:
+                factors = left[:, step] + (led[:, step] - left[:, step] @ Q) @ Q.T
+                out[:, step] += errors.load(np.ascontiguousarray(factors[:, : errors.rank]))
+        return out
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw (count, horizons, series) errors."""
+        out = np.empty((count, len(self.psi), self.errors[0].size))
+        for rows in batches(count, 4 * self.shape[0] * self.shape[1]):
+            out[rows] = self.of(rng.standard_normal((rows.stop - rows.start, *self.shape)))
+        return out

@@ -1,0 +1,120 @@
+"""Ways to adjust draws of non-negative bottom series to their sums. Arrays are series by draws."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import ConvergenceError
+from bayesreco.core.tolerances import ROUNDING
+from bayesreco.structure import Structure
+
+_MOST_SWEEPS = 10_000
+
+
+class Sums:
+    """A structure's upper series, level by level from the finest.
+
+    Attributes:
+        known: The rows of the structure's matrix whose sums are ever known.
+        levels: Each level's rows of that matrix, by number and as they are.
+    """
+
+    def __init__(self, hierarchy: Structure, known: Ints) -> None:
+        self.matrix, self.known = hierarchy.matrix, np.flatnonzero(np.isin(hierarchy.upper, known))
+        level = np.full(hierarchy.n_series, -1)
+        for number, positions in enumerate(hierarchy.levels.values()):
+            level[positions] = number
+        level, sizes = level[hierarchy.upper], hierarchy.leaf_counts[hierarchy.upper]
+        groups = [np.flatnonzero(level == number) for number in np.unique(level)[::-1]]
+        groups.sort(key=lambda rows: sizes[rows].mean())
+        self.levels = [(rows, self.matrix[rows]) for rows in groups]
+
+    def tilt(self, bottom: Floats, targets: Floats, mean: Floats, sd: Floats) -> None:
+        """Move the bottom series toward each level's targets in turn, in place.
+
+        A gap is shared in proportion to value times variance over mean. On average that is in
+        proportion to variance, as in the update, but a value near zero hardly moves. Where the
+        series that should take a gap are all near zero, some of it is left.
+        """
+        dispersion = np.divide(sd**2, mean, out=np.zeros(len(sd)), where=mean > 0)
+        for rows, matrix in self.levels:
+            weighted = sparse.csr_array(matrix.multiply(dispersion))
+            least = np.maximum(matrix.power(2) @ sd**2 / 2, np.finfo(float).tiny)
+            gaps = targets[rows] - matrix @ bottom
+            gaps /= np.maximum(weighted.multiply(matrix) @ bottom, least[:, None])
+            gaps[weighted.sum(axis=1) == 0] = 0
+            change = weighted.T @ gaps
+            # A rise multiplies by 1 + change, and a fall divides by 1 - change to stay positive.
+            fall = np.minimum(change, 0)
+            change -= fall
+            change += 1
+            bottom *= change
+            bottom /= np.subtract(1, fall, out=fall)
+
+    def hold(self, bottom: Floats, rows: Ints, mean: Floats, sd: Floats) -> None:
+        """Scale the uncertain bottom series until some sums are at their means, in place.
+
+        Sums that are nested take one sweep. Those that cross take more: this is raking.
+        """
+        parts: list[sparse.csr_array] = []
+        waiting = rows[np.argsort(np.diff(self.matrix.indptr)[rows], kind="stable")]
+        while len(waiting):
+            # The next part is the sums that are the smallest one left for each of their series.
+            matrix = self.matrix[waiting]
+            owner, first = matrix.tocoo().row, np.full(len(mean), len(waiting))
+            np.minimum.at(first, matrix.indices, owner)
+            is_later = np.isin(np.arange(len(waiting)), owner[first[matrix.indices] < owner])
+            part, waiting = matrix[np.flatnonzero(~is_later)], waiting[is_later]
+            part = sparse.csr_array(part.multiply(sd > 0))
+            for earlier in parts:  # a sum that is held already need not move with a larger one
+                members = earlier.sign()
+                shared = sparse.csr_array(part.sign() @ members.T)
+                shared.data = 1.0 * (shared.data == members.sum(axis=1)[shared.indices])
+                part = sparse.csr_array(part - part.multiply(shared @ members))
+            parts.append(part[np.flatnonzero(part.sum(axis=1))])
+        np.maximum(bottom, np.sqrt(ROUNDING) * mean[:, None], out=bottom)  # zero cannot be scaled
+        unsettled = np.arange(bottom.shape[1])
+        for _ in range(_MOST_SWEEPS):
+            values, worst = bottom[:, unsettled], np.zeros(len(unsettled))
+            for part in parts:
+                ratios, members = (part @ mean)[:, None] / (part @ values), part.sign().T
+                values *= members @ ratios + (members.sum(axis=1) == 0)[:, None]
+                worst = np.maximum(worst, np.abs(ratios - 1).max(axis=0, initial=0))
+            bottom[:, unsettled] = values
+            if not len(unsettled := unsettled[worst > ROUNDING]):
+                return
+        raise ConvergenceError(
+            "Non-negative draws could not be scaled to the fixed series. Pass "
+            "settings={'project_draws': True}, or fix fewer series."
+        )
+
+    @cached_property
+    def _order(self) -> Ints:
+        """The bottom series, with those of a sum side by side: known sums first, then coarse."""
+        keys = []
+        for only_known in (False, True):
+            for rows, matrix in self.levels:
+                numbers = np.arange(1, len(rows) + 1)
+                keys.append(
+                    matrix.sign().T
+                    @ (numbers * np.isin(rows, self.known) if only_known else numbers)
+                )
+        return np.lexsort([np.arange(self.matrix.shape[1]), *keys])
+
+    @cached_property
+    def runs(self) -> Floats:
+        """For each sum, the number of separate runs that `round` takes its series in."""
+        members = self.matrix.sign()[:, self._order]
+        return members.sum(axis=1) - members[:, 1:].multiply(members[:, :-1]).sum(axis=1)
+
+    def round(self, bottom: Floats, rng: np.random.Generator) -> Floats:
+        """Round systematically: each series without bias, and each run's sum by less than 1."""
+        whole = np.floor(bottom)
+        running = (bottom - whole)[self._order]
+        running[0] += rng.random(bottom.shape[1])
+        running = np.floor(np.cumsum(running, axis=0, out=running), out=running)
+        running[1:] -= running[:-1]
+        whole[self._order] += running
+        return whole
