@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreco as br
+from bayesreco.forecasters.ended import has_ended
 from bayesreco.tables.history import History, load_history
 
 N = 60
@@ -75,6 +76,16 @@ def test_an_ended_part_does_not_end_its_total(rng):
     history = load(table(A=without(a, slice(30, None)), B=b))
     assert np.isnan(history.values[30:, 1]).all()
     assert_allclose(history.values[:, 0], np.r_[(a + b)[:30], b[30:]])
+
+
+@pytest.mark.parametrize("frequency", ["QS", "MS", "W", "D"])
+def test_totals_and_base_models_agree_on_what_has_ended(frequency, rng):
+    a, b = rng.normal(200, 20, 300), rng.normal(100, 1, 300)
+    a[220:] = np.nan
+    history = load(table(pd.date_range("1950", periods=300, freq=frequency), A=a, B=b))
+    for end in range(221, 300):
+        total, part, _ = history.between(0, end).values.T
+        assert np.isfinite(total[-1]) == has_ended(part, history.timeline.season)
 
 
 def test_a_small_newcomer_counts_as_zero():

@@ -12,8 +12,8 @@ from bayesreco.tables.options import Gaps, LateStarts, Totals, option
 from bayesreco.tables.series.totals import SINGLE_PRECISION
 from bayesreco.tables.timeline import Timeline
 
-_LONG_SILENCE = 12  # periods; for days and hours, at least this many seasons:
-_SILENT_SEASONS = 4
+# The periods without a value after which the base models, too, take a series to have ended.
+_LONG_SILENCE = {4: 8, 5: 50, 7: 70, 12: 12, 24: 1680, 48: 3360, 52: 26, 168: 1680, 365: 180}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,8 @@ class Incomplete:
                 rules.append(sentence.format(pairs(cells, h.named(h.upper), timeline)))
 
         ended = gaps & np.logical_and.accumulate(gaps[::-1], axis=0)[::-1]
-        ended &= have_ended(bottom, timeline)
+        at, season = np.flatnonzero(ended[-1]), timeline.season
+        ended[:, at] &= are_silent(bottom[:, at], _LONG_SILENCE.get(season, max(12, 4 * season)))
         if ended.any():
             names = first_few(h.named(h.bottom[ended[-1]]))
             gap_rules.append(
@@ -186,11 +187,10 @@ def silences(values: Floats) -> tuple[Ints, Ints]:
     return waits[-1], np.where(steps < latest[-1], waits, 0).max(axis=0)
 
 
-def have_ended(values: Floats, timeline: Timeline) -> Bools:
-    """Mark the series that have been missing or zero for long, and twice as long as ever before."""
-    seasons = _SILENT_SEASONS if timeline.frequency.days < 7 else 0
+def are_silent(values: Floats, least: int) -> Bools:
+    """Mark the series missing or zero for `least` periods, and twice as long as ever before."""
     silence, longest = silences(values)
-    return silence >= np.maximum(2 * longest, max(_LONG_SILENCE, seasons * timeline.season))
+    return silence >= np.maximum(2 * longest, least)
 
 
 def pairs(mask: Bools, names: list[str], timeline: Timeline) -> str:

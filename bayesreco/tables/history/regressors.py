@@ -8,9 +8,11 @@ from scipy import sparse
 from bayesreco.core.arrays import Bools, Floats, batches
 from bayesreco.core.errors import InputError
 from bayesreco.structure import Structure
-from bayesreco.tables.history.incomplete import have_ended, pairs
+from bayesreco.tables.history.incomplete import are_silent, pairs
 from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Timeline
+
+_IDLE = 4  # periods without a value, or seasons of days or hours, after which no plan is needed
 
 ROLL_UPS = {
     "weighted": "the mean of its parts, weighted by their size in the history",
@@ -78,7 +80,8 @@ class Regressors:
     def _check_future(self, bottom: Floats, h: Structure, timeline: Timeline, horizon: int) -> None:
         """Refuse unknown future values, except of series that there is nothing to forecast for."""
         end, future = timeline.offset(self.timeline) + len(timeline), timeline.future(horizon)
-        is_live = np.nan_to_num(bottom).any(axis=0) & ~have_ended(bottom, timeline)
+        idle = _IDLE * (timeline.season if timeline.frequency.days < 7 else 1)
+        is_live = np.nan_to_num(bottom).any(axis=0) & ~are_silent(bottom, idle)
         faults = {}
         for each in self.each:
             lacking = np.isnan(_rows(each.values, end, end + horizon))
