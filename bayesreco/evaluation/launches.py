@@ -134,6 +134,10 @@ class _WithZeros(Distribution):
     def __init__(self, own: Forecast, started: Started) -> None:
         self.own, self.started, self.has_spread = own, started, own.has_spread
         super().__init__(started.whole, self._wide(own.point), own._distribution.diagnostics)
+        self.inner = own._distribution
+        self.is_nonnegative = self.inner.is_nonnegative
+        if self.inner.whole is not None:
+            self.whole = started.widen(own._widen(self.inner.whole * 1.0), 1.0) > 0
 
     def _wide(self, values: Floats) -> Floats:
         return np.asarray(self.started.widen(values, 0.0))
@@ -149,6 +153,18 @@ class _WithZeros(Distribution):
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         return self._wide(self.own.sample(count, seed=rng))
+
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        return self._wide(self.own._widen(self.inner.paths(count, rng)))
+
+    @property
+    def has_paths(self) -> bool:
+        return self.inner.has_paths
+
+    @property
+    def stored_paths(self) -> Floats | None:
+        paths = self.inner.stored_paths
+        return None if paths is None else self._wide(self.own._widen(paths))
 
     def cov(self, step: int) -> Floats:
         return self._wide(self._wide(self.own.cov(step)).T)

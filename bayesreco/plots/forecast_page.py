@@ -44,7 +44,8 @@ def _subtitle(view: ForecastView) -> str:
     history, timeline, parts = view.labels.history, view.labels.timeline, []
     if timeline is not None:
         asked = timeline[: view.labels.horizon]
-        parts.append(f"Forecast for {page.span(asked[0], asked[-1])}")
+        what = "Running sums of the forecast" if view.cumulative else "Forecast"
+        parts.append(f"{what} for {page.span(asked[0], asked[-1])}")
     if history is not None:
         past = history.timeline
         parts.append(f"from {past.frequency} history of {page.span(past[0], past[-1])}")

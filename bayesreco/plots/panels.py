@@ -43,12 +43,15 @@ class Panel:
     point: Floats
     bands: dict[float, tuple[Floats, Floats]]
     past: Past | None
+    cumulative: bool = False
 
     @property
     def title(self) -> str:
-        """The name, with the order of a temporal forecast."""
+        """The name, with the order of a temporal forecast, or a word on running sums."""
         order = "" if self.order is None else f"k{self.order}"
-        return " · ".join(filter(None, (self.name, order)))
+        return " · ".join(
+            filter(None, (self.name, order, "running sum" if self.cumulative else ""))
+        )
 
 
 def check_forecast(fc: Any) -> ForecastLike:
@@ -71,6 +74,7 @@ class ForecastView:
         if h.factors is not None:
             self.series, self.cycle = h.factors
         self.orders = h.orders or (1,)
+        self.cumulative = bool(fc.diagnostics.get("cumulative"))
         self.levels = {} if self.series is None else self.series.levels
 
     def largest(self, positions: Ints, most: int) -> Ints:
@@ -123,6 +127,7 @@ class ForecastView:
             point,
             {share: (along_time(lo), along_time(hi)) for share, (lo, hi) in limits.items()},
             self._past(series, order, horizon, past),
+            self.cumulative,
         )
 
     def _future(self, order: int, steps: int) -> tuple[NDArray[Any], list[str], bool]:

@@ -178,3 +178,6 @@ def test_a_whole_forecast_has_zeros_for_the_rest():
     assert np.isfinite(fc.logpdf(draws)).all()
     assert (fc.logpdf(draws + 1) == -np.inf).all()
     assert len(fc.to_frame()) == 3 * 10
+    sums = fc.cumulative()
+    own = br.forecast(table(values()[:24]), FORMULA, method="ols", **USUAL).cumulative()
+    assert sums.sd[:, fc.hierarchy.positions(own.names)] == pytest.approx(own.sd, rel=0.03)

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import bayesreco as br
+from bayesreco.distributions.paths import Paths
+from bayesreco.models.reconciler import Request, Training
 from tests import structures
 from tests.oracle import assert_close
 
@@ -85,6 +87,14 @@ def test_drifting_shares_are_less_sure_further_ahead():
     assert (np.diff(sd[:, 1]) > 0).all()
     assert sd[0, 1] == pytest.approx(20.5, rel=0.25)  # by which the average share misses
     assert sd[:, 0].max() < 1e-12
+
+
+def test_a_share_that_is_off_stays_off_along_a_path():
+    history = H.aggregate(100 + np.arange(40.0)[:, None] * [1, -1])
+    request = Request(np.tile([200.0, 0, 0], (6, 1)), np.ones((1, 3)), paths=Paths())
+    result = br.TopDown().prepare(Training(H, history=history)).predict(request)
+    draws = result.sample(500, np.random.default_rng(0))
+    assert np.corrcoef(draws[:, 0, 1], draws[:, 5, 1])[0, 1] > 0.7
 
 
 def test_the_density_has_full_rank(rng):

@@ -12,12 +12,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from bayesreco.constrained.constraints import UNCONSTRAINED
 from bayesreco.core.arrays import Floats, Ints, make_rng
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Block, Covariance, Diagonal, LowRank
+from bayesreco.distributions.paths import COMMON
 from bayesreco.models.reconciler import Request
 from bayesreco.models.single_level.proportions import Split, ratio
 from bayesreco.models.single_level.share_errors import ShareErrors
@@ -107,4 +109,18 @@ def with_share_errors(
         maps.append(SplitMap(split, shares[step] + tilt, parts, takes, joint))
         if samples is not None and rng is not None:
             samples[:, step, columns] = row[columns] + scaled.sample(rng, len(samples))
-    return replace(request, base=base, samples=samples), maps
+    paths = request.paths
+    if paths is not None and len(base) > 1:
+        common = np.full(hierarchy.n_series, COMMON if paths.common is None else paths.common)
+        common[columns] = np.maximum(common[columns], _lasting(rests[:, parts], len(base)))
+        paths = replace(paths, common=common)
+    return replace(request, base=base, samples=samples, paths=paths), maps
+
+
+def _lasting(errors: Floats, horizon: int) -> Floats:
+    """Return the mean correlation of errors within a horizon: a share that is off stays off."""
+    width = min(horizon, len(errors))
+    sums, squares = (
+        sliding_window_view(each, width, axis=0).sum(axis=-1) for each in (errors, errors**2)
+    )
+    return ratio((sums**2 - squares).sum(axis=0), (width - 1) * squares.sum(axis=0))

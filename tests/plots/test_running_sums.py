@@ -1,0 +1,17 @@
+"""Figures and reports of running sums."""
+
+import bayesreco as br
+from bayesreco import plots
+from tests.evaluation.test_launches import FORMULA, USUAL, table, values
+from tests.oracle import assert_close
+
+
+def test_running_sums_are_named_and_drawn_without_the_history(tmp_path):
+    fc = br.forecast(table(values()), FORMULA, method="ols", **USUAL)
+    ax = fc.cumulative().plot("Y")
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert "History" not in lines
+    assert_close(lines["Reconciled"], fc.point[:, fc.names.index("Y")].cumsum())
+    assert "running sum" in ax.get_title("left")
+    plots.report(fc.cumulative(), tmp_path / "report.html")
+    assert "Running sums of the forecast for" in (tmp_path / "report.html").read_text()
