@@ -69,7 +69,7 @@ def forecast_all(
         history: Shape (time, series). Leading NaN marks a series that starts late. Dated rows, in
             an index or a column, may come in any order but may not skip a period.
         forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"intermittent"`, `"naive"`,
-            `"snaive"` or a `Forecaster`.
+            `"snaive"`, a `Forecaster`, or a model of statsforecast or sktime.
         horizon: The number of steps ahead.
         season: Values per cycle: 12 for monthly data, 1 for no season.
         names: The series' names, for reports and to match `reuse`. By default a frame's column
@@ -137,7 +137,7 @@ def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...
 def _starts(table: Floats, names: tuple[Hashable, ...], gaps: bool) -> list[int]:
     """Return the row in which each series starts. Without `gaps`, refuse any hole after it."""
     present = ~np.isnan(table)
-    if not gaps and (empty := list(compress(names, ~present.any(axis=0)))):
+    if not gaps and (empty := [names[at] for at in np.flatnonzero(~present.any(axis=0))]):
         raise InputError(
             f"history has no values for series {first_few(empty)}. Drop them, fill in zeros, or "
             "pass gaps='missing' to forecast them as zero."

@@ -1,10 +1,19 @@
 """What the built-in forecasters share: reading a series that may have unknown values."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from bayesreco.core.arrays import Floats
-from bayesreco.forecasters.protocol import SeriesForecast, ended, from_last_known, read_series
+from bayesreco.forecasters.ended import has_ended
+from bayesreco.forecasters.protocol import (
+    Forecaster,
+    SeriesForecast,
+    ended,
+    forecast_with,
+    from_last_known,
+    read_series,
+)
 
 
 class Filtering(ABC):
@@ -27,3 +36,24 @@ class Filtering(ABC):
     @abstractmethod
     def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         """Forecast a series whose first and last values are known."""
+
+
+@dataclass(frozen=True)
+class Ongoing(Filtering):
+    """A built-in forecaster that never takes a closing run of zeros for an end.
+
+    This is for values whose zeros or periods are not the user's: a transform, or sums of hours.
+    """
+
+    forecaster: Forecaster
+
+    @property
+    def forecasts_counts(self) -> bool:
+        """Whether the inner forecaster gives count distributions."""
+        return bool(getattr(self.forecaster, "forecasts_counts", False))
+
+    def _forecast(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
+        inner = self.forecaster
+        if isinstance(inner, Filtering) and has_ended(y, season):
+            return inner._forecast(y, horizon, season, form)
+        return forecast_with(inner, y, horizon, season, form)

@@ -104,7 +104,7 @@ def check_forecaster(forecaster: object) -> None:
     if type(forecaster).__module__.startswith(("statsmodels.", "statsforecast.")):
         raise InputError(
             f"forecaster cannot be a {type(forecaster).__name__}. Hand fitted statsmodels results "
-            "to from_statsmodels, or name a model with engine='statsforecast'."
+            "to from_statsmodels, or pass one model of statsforecast.models."
         )
     if not callable(getattr(forecaster, "forecast", None)):
         raise InputError(

@@ -1,11 +1,12 @@
 """From a name and options to a forecaster."""
 
 from bayesreco.core.errors import InputError, check_choice
+from bayesreco.forecasters.adapters import adapted
 from bayesreco.forecasters.arima import ARIMA
 from bayesreco.forecasters.ets import ETS
 from bayesreco.forecasters.intermittent import Intermittent
 from bayesreco.forecasters.naive import Naive, SeasonalNaive
-from bayesreco.forecasters.protocol import Forecaster, check_forecaster
+from bayesreco.forecasters.protocol import Forecaster
 from bayesreco.forecasters.statsforecast_engine import StatsForecast
 from bayesreco.forecasters.theta import Theta
 from bayesreco.forecasters.transformed import Transformed
@@ -34,7 +35,7 @@ def get_forecaster(
 
     Args:
         forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"intermittent"`, `"naive"`,
-            `"snaive"` or a `Forecaster`.
+            `"snaive"`, a `Forecaster`, or a model of statsforecast or sktime.
         transform: `"log"`, `"boxcox"` or a Box-Cox power, as in `Transformed`.
         engine: `"statsmodels"`, or `"statsforecast"` for that package's automatic models.
     """
@@ -42,7 +43,7 @@ def get_forecaster(
     if isinstance(forecaster, str):
         check_choice("forecaster", forecaster, _NAMED)
     else:
-        check_forecaster(forecaster)
+        forecaster = adapted(forecaster)
     if engine == "statsmodels":
         model = _NAMED[forecaster] if isinstance(forecaster, str) else forecaster
     elif isinstance(forecaster, str) and forecaster in _AUTOMATIC:

@@ -27,7 +27,7 @@ def runs_away(y: Floats, mean: Floats, sd: Floats, season: int, slack: float = 1
     wider = slack * np.maximum(steps / reach(season), 1)
     top = np.maximum(y.max(), _sustained_growth(y, steps))
     floor = -_BELOW_ZERO * y.mean() * wider**2
-    return ~((floor <= mean) & (mean / top <= _MEAN * wider) & (sd / top <= _SD * wider))
+    return ~((floor <= mean) & (mean / (_MEAN * wider) <= top) & (sd / (_SD * wider) <= top))
 
 
 def is_chance_season(y: Floats, relative_sd: float, season: int) -> bool:

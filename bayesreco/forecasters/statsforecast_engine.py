@@ -3,19 +3,17 @@
 import warnings
 from dataclasses import dataclass
 from importlib.util import find_spec
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError
+from bayesreco.forecasters.adapters import WIDTH_80
 from bayesreco.forecasters.arima_model import ARIMAForm
 from bayesreco.forecasters.automatic import Automatic
 from bayesreco.forecasters.ets_model import ETSForm
 from bayesreco.forecasters.protocol import UNSUITED, SeriesForecast, noting, on_filled
-
-_WIDTH_80 = 2 * NormalDist().inv_cdf(0.9)
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class StatsForecast(Automatic):
         form = (_arima_form if self.name == "arima" else _ets_form)(model.model_, season)
         if isinstance(form, ARIMAForm):
             residuals[: form.lost] = np.nan
-        sd = np.abs(np.asarray(ahead["hi-80"] - ahead["lo-80"])) / _WIDTH_80
+        sd = np.abs(np.asarray(ahead["hi-80"] - ahead["lo-80"])) / WIDTH_80
         fit = SeriesForecast(np.asarray(ahead["mean"]), sd, residuals, str(form), form)
         return noting(fit, unsuited)
 

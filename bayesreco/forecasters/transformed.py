@@ -8,15 +8,14 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, did_you_mean
-from bayesreco.forecasters.ended import has_ended
-from bayesreco.forecasters.filtering import Filtering
+from bayesreco.forecasters.adapters import adapted
+from bayesreco.forecasters.filtering import Filtering, Ongoing
 from bayesreco.forecasters.gaps import filled
 from bayesreco.forecasters.naive import Naive, SeasonalNaive, degenerate
 from bayesreco.forecasters.protocol import (
     UNSUITED,
     Forecaster,
     SeriesForecast,
-    check_forecaster,
     forecast_with,
     noting,
 )
@@ -58,7 +57,7 @@ class Transformed(Filtering):
     transform: str | float = "log"
 
     def __post_init__(self) -> None:
-        check_forecaster(self.forecaster)
+        object.__setattr__(self, "forecaster", adapted(self.forecaster))
         value = self.transform
         if isinstance(value, str) and value in ("log", "boxcox"):
             return
@@ -108,10 +107,8 @@ class Transformed(Filtering):
 
         x, shift, unit = _from_one(y)
         z = boxcox(x, power)
-        # A closing run at the smallest value is zero on this scale, but it is no end.
-        drop = float(self.detects_ends and has_ended(z, season))
-        fit = forecast_with(self.forecaster, z - drop, horizon, season, inner)
-        mean, sd = back_transform(fit.mean + drop, fit.sd, power)
+        fit = forecast_with(Ongoing(self.forecaster), z, horizon, season, inner)
+        mean, sd = back_transform(fit.mean, fit.sd, power)
         fitted, _ = back_transform(z - fit.residuals, np.full(len(z), fit.sd[0]), power)
         return SeriesForecast(
             mean=mean * unit - shift,

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from bayesreco.forecasters import forecast_all, get_forecaster
 from bayesreco.forecasters.ended import has_ended
+from bayesreco.forecasters.filtering import Ongoing
 
 SUMMER = [0, 0, 0, 0, 0, 40, 90, 50, 0, 0, 0, 0]
 
@@ -53,3 +54,10 @@ def test_naive_models_are_left_as_they_are(quarterly):
     history = np.append(quarterly, [np.nan] * 20)[:, None]
     fit = forecast_all(history, "naive", horizon=1, season=4, gaps="missing")
     assert_allclose(fit.mean, quarterly[-1])
+
+
+def test_an_ongoing_series_never_ends():
+    history = np.append(np.tile([3.0, 5, 4], 20), np.zeros(8))[:, None]
+    model = get_forecaster("intermittent")
+    assert forecast_all(history, model, horizon=1).models == ("Ended",)
+    assert forecast_all(history, Ongoing(model), horizon=1).mean > 0
