@@ -137,7 +137,7 @@ class _WithZeros(Distribution):
         self.inner = own._distribution
         self.is_nonnegative = self.inner.is_nonnegative
         if self.inner.whole is not None:
-            self.whole = started.widen(own._widen(self.inner.whole * 1.0), 1.0) > 0
+            self.whole = started.widen(own._widen(self.inner.whole.astype(float)), 1.0) > 0
 
     def _wide(self, values: Floats) -> Floats:
         return np.asarray(self.started.widen(values, 0.0))

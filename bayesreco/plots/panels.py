@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,15 @@ class ForecastView:
         self.orders = h.orders or (1,)
         self.cumulative = bool(fc.diagnostics.get("cumulative"))
         self.levels = {} if self.series is None else self.series.levels
+
+    @cached_property
+    def _recorded(self) -> Floats:
+        """The history as it happened, without the estimates that models were fitted to."""
+        history = self.labels.history
+        assert history is not None
+        if history.incomplete is None:
+            return history.values
+        return np.where(np.isnan(history.values), np.nan, history.observed)
 
     def largest(self, positions: Ints, most: int) -> Ints:
         """Return the series with the largest forecasts, largest first."""
@@ -154,7 +164,7 @@ class ForecastView:
         start += (origin - start) % order
         periods = max(0, min(origin + horizon, len(timeline)) - start) // order
         span = slice(start, start + periods * order)
-        sums = history.values[span, series].reshape(-1, order).sum(axis=1)
+        sums = self._recorded[span, series].reshape(-1, order).sum(axis=1)
         if not np.isfinite(sums).any():
             return None
         last = (origin - start) // order - 1
