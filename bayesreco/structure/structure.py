@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from bayesreco.structure.local import LocalConstraints
 
 
+class _Unsaved(dict[Any, Any]):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Unsaved, ()
+
+
 class Structure:
     """`upper = matrix @ bottom`, on arrays. Users hold a `Hierarchy`, which adds the labels."""
 
@@ -118,6 +123,11 @@ class Structure:
         from bayesreco.structure.local import LocalConstraints
 
         return LocalConstraints.of(self.matrix, self.upper, self.bottom)
+
+    @cached_property
+    def kept(self) -> dict[Any, Any]:
+        """Work that depends on the structure alone. Copies and pickles start without it."""
+        return _Unsaved()
 
     @cached_property
     def matcher(self) -> Matcher:

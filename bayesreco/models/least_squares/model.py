@@ -21,6 +21,10 @@ from bayesreco.models.reconciler import Reconciler, Request, Training
 from bayesreco.structure import Structure
 from bayesreco.update import LinearMap, Update, build_updates
 
+# A structure keeps its own updates up to this many series. Beyond, memory matters more than the
+# time that it takes to factorise again.
+_MOST_KEPT = 20_000
+
 
 class LeastSquares(Model):
     """A subclass gives `weights`, and `estimate` if the errors' covariance is its own."""
@@ -37,6 +41,11 @@ class LeastSquares(Model):
         self, training: Training, errors: BaseErrors, sd: Floats | None
     ) -> Sequence[Covariance]:
         """Return `W`: one, or one per horizon. `sd` is None unless `reads_sd` is true."""
+
+    @property
+    def is_structural(self) -> bool:
+        """Whether the structure and this model's name alone give `W`."""
+        return False
 
     @property
     def weighs_variances(self) -> bool:
@@ -97,7 +106,13 @@ class LeastSquaresReconciler(UpdateReconciler):
 
     @cached_property
     def _shared(self) -> list[Update]:
-        return self._build(self.model.weights(self.training, self.belief, None), None)
+        is_kept = self.model.is_structural and self.hierarchy.n_series <= _MOST_KEPT
+        kept, key = self.hierarchy.kept if is_kept else {}, (self.model.name, self.training.solver)
+        if (updates := kept.get(key)) is None:
+            updates = self._build(self.model.weights(self.training, self.belief, None), None)
+            if updates[0].solver_name != "dense":  # whose matrices are large
+                kept[key] = updates
+        return updates
 
     def maps(self, request: Request) -> Sequence[LinearMap]:
         reads_sd = request.sd is not None and (

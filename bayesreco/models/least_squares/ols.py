@@ -19,6 +19,10 @@ class OLS(LeastSquares):
     name = "ols"
     weighs_by = ()
 
+    @property
+    def is_structural(self) -> bool:
+        return type(self) is OLS  # a subclass may have other weights
+
     def weights(
         self, training: Training, errors: BaseErrors, sd: Floats | None
     ) -> Sequence[Covariance]:

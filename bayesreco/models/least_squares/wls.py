@@ -36,6 +36,10 @@ class WLS(LeastSquares):
     def weighs_by(self) -> tuple[str, ...]:
         return () if self.scaling == "struct" else ("residuals", "sd")
 
+    @property
+    def is_structural(self) -> bool:
+        return type(self) is WLS and self.scaling == "struct"
+
     def reads_sd(self, errors: BaseErrors) -> bool:
         return self.scaling == "var" and errors.variances is None
 
