@@ -5,6 +5,8 @@ from functools import partial
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bayesreco.core.arguments import check_flags
 from bayesreco.core.arrays import Seed
 from bayesreco.core.errors import InputError, first_few
@@ -102,12 +104,27 @@ def reconcile(
     )
     request: dict[str, Any] = {"nonnegative": nonnegative, "fixed": fixed, "settings": settings}
     request |= {"draws": draws, "seed": seed, "solver": solver, "duplicates": duplicates}
-    data = {name: repeatable(value) for name, value in data.items()}
     if combine is not False:
         check_flags(combine=combine)
+    elif not table and bounds is tags is temporal is None and _are_arrays(data, hierarchy, method):
+        spare = fitted is not None
+        return reconcile_arrays(
+            hierarchy, method, None, bounds=None, spare_history=spare, **data, **request
+        )
+    data = {name: repeatable(value) for name, value in data.items()}
     run = _combine if combine else _reconcile
     attempt = partial(run, hierarchy, method, data, bounds, request, tags, temporal, options)
     return decided(attempt, options)
+
+
+def _are_arrays(data: dict[str, Any], hierarchy: Any, method: Any) -> bool:
+    """Tell whether the door has nothing to read. Passing it by saves a tenth of a small call."""
+    for value in data.values():
+        if value is not None and (type(value) is not np.ndarray or value.dtype.kind != "f"):
+            return False
+    if type(hierarchy) is not Hierarchy or type(method) is not str:
+        return False
+    return method == "auto" or get_model(method).read_marginals(data["base"], hierarchy) is None
 
 
 def _reconcile(

@@ -300,3 +300,23 @@ def test_draws_cannot_differ_from_the_number_of_samples(rng):
     h, samples = br.Hierarchy.from_children({"T": ["A", "B"]}), rng.normal(size=(20, 3))
     with pytest.raises(br.InputError, match="draws is 500, but the result rests on the 20"):
         br.reconcile(None, h, "ols", samples=samples, draws=500)
+
+
+def test_a_structure_keeps_its_own_updates_apart_and_out_of_pickles(rng):
+    A = examples()["table"][0]
+    h, S = br.Hierarchy.from_matrix(A), summing(A)
+    base = rng.normal(size=(2, len(h)))
+
+    class Halved(br.OLS):
+        def weights(self, training, errors, sd):
+            return [br.Diagonal(S.sum(axis=1) ** 0.5)]
+
+    for _ in range(2):
+        for method, power in (("ols", 0), ("wls_struct", 1), (Halved(), 0.5)):
+            for solver in ("table", "sparse"):
+                fc = br.reconcile(base, h, method, solver=solver)
+                assert_close(fc.point, base @ projection(S, np.diag(S.sum(axis=1) ** power)).T)
+                assert fc.diagnostics.solver == solver
+            br.reconcile(base, h, method, fixed=[0])
+    assert len(h.kept) == 6
+    assert not pickle.loads(pickle.dumps(h)).kept
