@@ -31,6 +31,7 @@ nav:
   - Methods:
       - methods.md
       - theory.md
+      - combination.md
       - hierarchies.md
       - temporal.md
       - constraints.md

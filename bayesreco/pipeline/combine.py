@@ -81,7 +81,7 @@ def combine_arrays(
         notes=tuple(said),
         **request,
     )
-    return _with(result, weights=combination.weights())
+    return _with(result, weights=combination.weights(), **combination.conflicts())
 
 
 def _choose(hierarchy: Hierarchy, members: list[Member]) -> tuple[str, tuple[str]]:

@@ -254,6 +254,13 @@ def test_a_model_that_repeats_a_series_counts_it_once(rng, method, repeating):
     assert not np.allclose(both.point, fc.point)
 
 
+def test_figures_without_error_that_disagree_are_reported():
+    base = {"ets": [9, 4, 4], "sales": {"T": 10}, "finance": {"T": 14}}
+    with pytest.warns(br.ReconciliationWarning, match="zero variance for 'T' and disagree"):
+        fc = br.reconcile(base, triple(), sd={"ets": 1, "sales": 0, "finance": 0}, combine=True)
+    assert_close(fc.point, [[12, 6, 6]])
+
+
 def test_other_methods_take_the_weighted_mean():
     base, sd = {"a": {"A": 1, "B": 2}, "b": {"A": 6}}, {"a": 1, "b": 2}
     fc = br.reconcile(base, triple(), "bottom_up", sd=sd, combine=True)
@@ -279,6 +286,7 @@ ROW, PAST = [10.0, 4, 5], np.random.default_rng(1).normal(size=(9, 3))
         ({"a": ROW, "b": ROW}, {"sd": {"a": 1, "b": {"T": 1}}}, "'b'.*sd is missing"),
         ([ROW, ROW], {"residuals": [PAST]}, "lists 1 models and base 2"),
         ([ROW, ROW], {"method": br.OLS().fit(triple())}, "unfitted"),
+        ([ROW] * 3, {"sd": [1, 2, 3]}, "for the models or for the series"),
         ([ROW, ROW], {"combine": "yes"}, "combine"),
     ],
 )

@@ -129,6 +129,14 @@ def test_a_formula_finds_the_series_of_every_model():
         assert_close(combined(base, "item", "ols").point, [[10, 4, 6]])
 
 
+def test_models_that_share_no_series():
+    table = pd.DataFrame(
+        {"series": H.names, "model": ["top", "items", "items"], "time": 1, "forecast": [14, 3, 5]}
+    )
+    fc = combined(table, method="bayes_diag", sd={"top": 2, "items": 1})
+    assert_close(fc.point, [[10, 4, 6]])
+
+
 def test_each_cutoff_is_combined_from_its_own_past():
     times = np.r_[PAST, FUTURE]
     parts = [nixtla(times[at : at + 3], **BASE).assign(cutoff=times[at - 1]) for at in (20, 30)]

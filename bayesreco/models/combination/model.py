@@ -9,7 +9,9 @@ import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
 from bayesreco.core.errors import first_few
+from bayesreco.core.tolerances import ROUNDING
 from bayesreco.distributions import Distribution, Gaussian
+from bayesreco.distributions.distribution import warned
 from bayesreco.distributions.student_t import StudentT
 from bayesreco.models.combination.members import Member, count_once
 from bayesreco.models.combination.reconciler import CombinedReconciler
@@ -110,6 +112,21 @@ class Combination(Model):
             for level, total in totals.items()
             if total.any()
         }
+
+    def conflicts(self) -> dict[str, Any]:
+        """Warn where several models claim to have no error, and disagree."""
+        stack = self._parts[0]
+        is_sure = stack.present & (stack.variances == 0)
+        if not (is_sure.sum(axis=1) > 1).any():
+            return {}
+        high = np.where(is_sure, stack.values, -np.inf).max(axis=1)
+        low = np.where(is_sure, stack.values, np.inf).min(axis=1)
+        if not (apart := high - low > ROUNDING * np.abs(stack.values).max()).any():
+            return {}
+        return warned(
+            f"Several models have zero variance for {first_few(stack.hierarchy.named_in(apart))} "
+            "and disagree, so their mean was kept. Give a positive sd to those that may be wrong."
+        )
 
     def remarks(self) -> list[str]:
         """Say what was assumed of the models."""

@@ -126,16 +126,15 @@ class CombinedReconciler(UpdateReconciler):
         shape = (max(len(each.weights) for each in self.beliefs), side, side)
         check_size("Combining so many residuals", shape, "Pass only recent ones, or use 'wls_var'.")
 
+    @cached_property
+    def variances(self) -> Floats:
+        """The diagonals of the models' `W`, shaped like `present`."""
+        steps = range(len(self.present))
+        return np.array([[at_step(b.weights, i).diagonal() for b in self.beliefs] for i in steps])
+
     def shares(self) -> Floats:
-        """Return each model's share of the precision: (one or all horizons, models, series)."""
-        return np.array(
-            [
-                precision_shares(
-                    np.array([at_step(b.weights, i).diagonal() for b in self.beliefs]), has
-                )
-                for i, has in enumerate(self.present)
-            ]
-        )
+        """Return each model's share of the precision, shaped like `present`."""
+        return np.array(list(map(precision_shares, self.variances, self.present)))
 
     @cached_property
     def _updates(self) -> list[Update]:
@@ -183,7 +182,7 @@ class CombinedReconciler(UpdateReconciler):
             f"For the model {member.name!r}: {note}"
             for member, each in zip(self.members, about, strict=True)
             for note in each["notes"]
-            if note not in notes
+            if note not in notes and member.residuals is not None
         ]
         spread = {"spread": "posterior" if is_own else "propagated", "notes": tuple(notes)}
         return self.pooled_errors, merge_diagnostics(diagnostics, spread)

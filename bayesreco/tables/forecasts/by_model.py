@@ -46,6 +46,11 @@ def split_by_model(sources: Mapping[str, Any], hierarchy: Any) -> dict[str, Any]
                 raise InputError(f"{argument} names a model twice. Give each its own name.")
         elif (argument == "base" or listed) and _is_list(value, listed, argument):
             listed = listed or len(value)
+            if argument == "sd" and np.isscalar(value[0]) and listed in map(len, known):
+                raise InputError(
+                    f"sd lists {listed} numbers, which may be for the models or for the series. "
+                    "Pass a dict by name: the models of a list are 'model_1', 'model_2', ..."
+                )
             if len(value) != listed:
                 raise InputError(
                     f"{argument} lists {len(value)} models and base {listed}. List one item for "

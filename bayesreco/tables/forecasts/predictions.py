@@ -107,6 +107,8 @@ class Predictions:
         if not isinstance(self.base, Cells):
             return [(None, None)]
         table, names = self.base.table, self.base.model_names()
+        if self.is_partial and len(listed := self.base.listed_models()) > 1:
+            names = listed  # even if no two of them forecast the same thing
         if table.options.value in names:
             return [(column, table.options.value) for column in _columns(table, None)]
         every = measures.model_columns(table) if self.is_partial else []

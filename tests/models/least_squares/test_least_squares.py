@@ -1,4 +1,5 @@
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -303,8 +304,8 @@ def test_draws_cannot_differ_from_the_number_of_samples(rng):
 
 
 def test_a_structure_keeps_its_own_updates_apart_and_out_of_pickles(rng):
-    A = examples()["table"][0]
-    h, S = br.Hierarchy.from_matrix(A), summing(A)
+    A = structures.examples()["table"][0]
+    h, S = br.Hierarchy.from_matrix(A), oracle.summing(A)
     base = rng.normal(size=(2, len(h)))
 
     class Halved(br.OLS):
@@ -315,7 +316,9 @@ def test_a_structure_keeps_its_own_updates_apart_and_out_of_pickles(rng):
         for method, power in (("ols", 0), ("wls_struct", 1), (Halved(), 0.5)):
             for solver in ("table", "sparse"):
                 fc = br.reconcile(base, h, method, solver=solver)
-                assert_close(fc.point, base @ projection(S, np.diag(S.sum(axis=1) ** power)).T)
+                assert_close(
+                    fc.point, base @ oracle.projection(S, np.diag(S.sum(axis=1) ** power)).T
+                )
                 assert fc.diagnostics.solver == solver
             br.reconcile(base, h, method, fixed=[0])
     assert len(h.kept) == 6
