@@ -22,7 +22,9 @@ class Cumulative(Distribution):
 
     def __init__(self, steps: Distribution) -> None:
         notes = ["These are running sums over the horizon."]
-        if steps.has_spread and not steps.has_paths and len(steps.point) > 1:
+        if steps.has_spread and steps.has_paths:
+            notes.append("Their spread allows for errors that persist from step to step.")
+        elif steps.has_spread and len(steps.point) > 1:
             notes.append(
                 "The steps were taken as independent, which makes the intervals of their sums too "
                 "narrow if errors persist. To allow for that, give a linear method samples that "

@@ -13,13 +13,15 @@ from scipy import special
 from bayesreco.core.arrays import Floats
 
 FAR = 0.1  # a coefficient of variation up to this leaves the distribution as it is
-_LOG_NORMAL = 0.3, 0.8  # and between these it is log-normal
-_GAMMA = 2.0
+BENT = 0.3  # by this one the straight line has given way to a log-normal
+_LOG_NORMAL, GAMMA = 0.8, 2.0  # and between these that gives way to a gamma
 MOST_VARIATION = 10.0  # past this, the mean would rest on draws too rare to be seen
 KNOTS = 65
 _TAIL = 1e-6  # the probability beyond each outer knot
 _BEND = 3.0  # knots are about evenly spaced up to this score, and ever wider beyond
 _NODES = 16  # between two knots, for integrals
+_MIXING_NODES = 25
+_STRAIGHT_FROM = 2.3  # as a normal score
 _LEAST_SHARE, _BISECTIONS = 0.1, 6
 
 
@@ -51,11 +53,11 @@ class Curves:
         self._weights, self.sd = self._at_nodes @ self._masses, np.sqrt(self._masses @ nodes**2)
 
         ranks = below[::_NODES]
-        normal, cv = special.ndtri(ranks), np.geomspace(FAR, 1.2 * MOST_VARIATION, 120)
-        log_normal = self._unit(np.exp(np.sqrt(np.log1p(cv**2))[:, None] * normal))
+        normal, cv = special.ndtri(ranks), np.geomspace(FAR, 1.2 * MOST_VARIATION, 100)
+        log_normal = self._unit(self._log_normal(cv, normal))
         gamma = self._unit(special.gammaincinv(cv[:, None] ** -2, ranks))
         self._skewed = self._family(
-            log_normal + _ramp(cv, _LOG_NORMAL[1], _GAMMA) * (gamma - log_normal)
+            log_normal + _ramp(cv, _LOG_NORMAL, GAMMA) * (gamma - log_normal)
         )
         cuts = np.r_[-1 / cv[cv < 0.5], np.linspace(-1.9, 2.3, 80)]
         self._censored = self._family(self._unit(np.maximum(normal - cuts[:, None], 0)))
@@ -65,6 +67,31 @@ class Curves:
         if np.isinf(self.df):
             return special.ndtri(probabilities)
         return special.stdtrit(self.df, probabilities)
+
+    def _log_normal(self, cv: Floats, normal: Floats) -> Floats:
+        """Return the quantiles, at normal scores, of a log-normal whose sd varies as a t's does."""
+        if np.isinf(self.df):
+            return np.exp(np.sqrt(np.log1p(cv**2))[:, None] * normal)
+        nodes, weights = special.roots_hermitenorm(_MIXING_NODES)
+        mixing = self.df / special.chdtri(self.df, special.ndtr(nodes).clip(max=1 - _TAIL**2))
+        sigma = np.sqrt(np.log1p(np.outer(cv**2, mixing / self.sd**2)))
+        logs = sigma[:, _MIXING_NODES // 2, None] * self.knots * 2
+        ranks = special.ndtr(logs[..., None] / sigma[:, None] + sigma[:, None] / 2) @ weights
+        scores = special.ndtri((ranks / weights.sum()).clip(_TAIL**2, 1 - _TAIL**2))
+        table = np.exp([np.interp(normal, *each) for each in zip(scores, logs, strict=True)])
+        # Going straight on from here keeps the tail as heavy as the t's, and no heavier.
+        last = np.searchsorted(normal, _STRAIGHT_FROM)
+        slopes = np.diff(table)[:, last - 1, None] / np.diff(self.knots)[last - 1]
+        table[:, last:] = table[:, last, None] + slopes * (self.knots[last:] - self.knots[last])
+        return table
+
+    def of_normal(self, normal: Floats) -> Floats:
+        """Return the scores that have the ranks of standard normal values."""
+        gaussian = curves_for(np.inf)
+        if gaussian is self:
+            return normal
+        table = self.scores(special.ndtr(gaussian.knots))[None]
+        return gaussian.apply(table, normal.reshape(1, -1)).reshape(normal.shape)
 
     def _unit(self, table: Floats) -> Floats:
         return table / (table @ self._weights)[:, None]
@@ -77,7 +104,7 @@ class Curves:
         cv = self._variation(table)
         table, cv = table[cv > 1.05 * FAR], cv[cv > 1.05 * FAR]
         straight = self._unit(np.maximum(self.line(cv), 0))
-        table = straight + _ramp(cv, FAR, _LOG_NORMAL[0]) * (table - straight)
+        table = straight + _ramp(cv, FAR, BENT) * (table - straight)
         ends = np.array([0, FAR])
         return np.r_[ends, self._variation(table)], np.vstack([self.line(ends), table])
 
@@ -85,21 +112,16 @@ class Curves:
         """Return straight lines with a mean of 1. Their far tails may be negative."""
         return 1 + cv[:, None] * (self.knots / self.sd)
 
-    def table(self, cv: Floats, censored: Floats | None = None) -> Floats:
+    def table(self, cv: Floats, censored: Floats) -> Floats:
         """Return curves with a mean of 1. A share of each may be a normal censored at zero."""
         table = _between(*self._skewed, cv)
-        if censored is not None:
+        if censored.any():
             table += censored[:, None] * (_between(*self._censored, cv) - table)
         return table
 
-    def before_rounding(self, mean: Floats, cv: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return curves that are nearly negative binomial once they are rounded at random.
-
-        Also returned are their own variation, and the variance that rounding adds to it. A negative
-        binomial is like a gamma if its variance is far above its mean, and less skewed otherwise.
-        """
+    def before_rounding(self, mean: Floats, cv: Floats, censored: Floats) -> tuple[Floats, Floats]:
+        """Return the variation that random rounding brings up to `cv`, and the variance it adds."""
         variance = (mean * cv) ** 2
-        censored = mean / np.maximum(np.maximum(variance, mean), np.finfo(float).tiny)
         share, added = np.ones(len(mean)), np.where(cv > 0, 1 / 6, 0)
         small = (cv > 0) & (variance < 16)  # beyond which rounding adds about 1% or less
         trial, step = np.full(small.sum(), (1 + _LEAST_SHARE) / 2), (1 - _LEAST_SHARE) / 2
@@ -112,7 +134,7 @@ class Curves:
                 step / 2,
             )
             trial += np.where(added[small] > (1 - trial**2) * variance[small], -step, step)
-        return self.table(share * cv, censored), share * cv, added
+        return share * cv, added
 
     def apply(self, table: Floats, scores: Floats) -> Floats:
         """Return each curve's values at its row of scores, or at one row for all."""

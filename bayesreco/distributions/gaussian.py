@@ -125,28 +125,35 @@ class Gaussian(Distribution):
         """Return the Gaussian paths, at this scale, that `path_errors` makes of white noise."""
         return apply_maps(self.maps, self.path_errors.of(noise)) * np.sqrt(self.stretch)[:, None]
 
+    def unmixed(self, count: int, rng: np.random.Generator, linked: bool) -> tuple[Floats, Floats]:
+        """Draw Gaussian errors at this scale, and the factor on each of their horizons."""
+        if not linked:
+            errors = Gaussian.independent(self, count, rng) - self.point
+            errors *= np.sqrt(self.stretch)[:, None]
+            return errors, self.mixing(rng.random((count, len(self.df))), self.df)
+        errors, shape = np.empty((count, *self.point.shape)), self.path_errors.shape
+        for rows in batches(count, 4 * shape[0] * shape[1]):
+            errors[rows] = self.errors_of(rng.standard_normal((rows.stop - rows.start, *shape)))
+        return errors, self.mixing(rng.random((count, 1)).repeat(len(self.df), axis=1), self.df)
+
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
         if not self.has_paths:
             return self.independent(count, rng)
-        out, shape = np.empty((count, *self.point.shape)), self.path_errors.shape
-        for rows in batches(count, 4 * shape[0] * shape[1]):
-            size = rows.stop - rows.start
-            errors = self.errors_of(rng.standard_normal((size, *shape)))
-            out[rows] = (
-                self.point + errors * self._mixing(rng.random((size, 1)), self.df)[..., None]
-            )
-        return out
+        draws, mixing = self.unmixed(count, rng, True)
+        draws *= mixing[..., None]
+        draws += self.point
+        return draws
 
-    def _mixing(self, ranks: Floats, df: Floats) -> Floats:
+    def mixing(self, ranks: Floats, df: Floats) -> Floats:
         """Return the factors on Gaussian errors, at some ranks between 0 and 1."""
         return np.ones(ranks.shape)
 
-    def balanced_errors(self, step: int, rng: np.random.Generator, count: int) -> Floats:
-        """Draw one horizon's errors in opposite pairs, with any mixing factors evenly spread."""
+    def balanced(self, step: int, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """As `unmixed` for one horizon, but in opposite pairs and with evenly spread factors."""
         half = -(-count // 2)
-        errors, ranks = self._errors(step, rng, half), (np.arange(half)[:, None] + 0.5) / half
-        errors *= self._mixing(ranks, self.df[step]) * np.sqrt(self.stretch[step])
-        return np.vstack([errors, -errors[: count - half]])
+        errors = self._errors(step, rng, half) * np.sqrt(self.stretch[step])
+        mixing = self.mixing((np.arange(half) + 0.5) / half, self.df[step])
+        return np.vstack([errors, -errors[: count - half]]), np.tile(mixing, 2)[:count]
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         return self.paths(count, rng) if self.linked else self.independent(count, rng)

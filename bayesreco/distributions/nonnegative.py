@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesreco.core.arrays import Floats, Ints, batches
+from bayesreco.core.arrays import Bools, Floats, Ints, batches
 from bayesreco.core.errors import count as counted
 from bayesreco.core.errors import first_few
 from bayesreco.core.limits import check_size
@@ -52,6 +52,7 @@ class NonNegative(Distribution):
 
     Attributes:
         known: The series with no error: one array, or one for each horizon.
+        zeros: The series that are often exactly zero, if any are known to be.
         count: The number of draws behind the summaries.
     """
 
@@ -65,12 +66,14 @@ class NonNegative(Distribution):
         known: Sequence[Ints],
         *,
         counts: bool,
+        zeros: Bools | None,
         draws: int | None,
         seed: int,
     ) -> None:
         super().__init__(free.hierarchy, point, diagnostics)
         self.free, self.known, self.seed, self.counts = free, known, seed, counts
         self.count = draws or min(max(_QUICK_VALUES // point.size, _FEWEST_DRAWS), _MOST_DRAWS)
+        self.zeros = zeros
         self._summaries: dict[int, _Summary] = {}
         notes = [
             "Draws are shaped to be non-negative, with the point as their mean. Only logpdf is "
@@ -99,7 +102,12 @@ class NonNegative(Distribution):
 
     @cached_property
     def _sums(self) -> Sums:
-        return Sums(self.hierarchy, np.concatenate(self.known))
+        hierarchy, held = self.hierarchy, np.zeros(self.hierarchy.n_upper, dtype=bool)
+        for step, point in enumerate(self.point):
+            is_known = np.isin(np.arange(len(point)), at_step(self.known, step))
+            moves = ((point > 0) & ~is_known)[hierarchy.bottom]
+            held |= is_known[hierarchy.upper] & (hierarchy.matrix @ moves > 0)
+        return Sums(hierarchy, np.flatnonzero(held))
 
     def _can_round(self) -> bool:
         values = np.concatenate([row[at_step(self.known, i)] for i, row in enumerate(self.point)])
@@ -122,13 +130,8 @@ class NonNegative(Distribution):
         return bool((sd <= FAR * self.point[step]).all() and not coarse)
 
     def _shaping(self, step: int) -> Shaping:
-        parts = self.point[step], self._free_sd(step), at_step(self.known, step), self.counts
-        return Shaping(self.hierarchy, self._sums, self._curves(step), *parts)
-
-    def _scores(self, step: int, errors: Floats) -> Floats:
-        """Standardise rows of errors, and turn them into series by draws."""
-        scale = self.free.scale[step]
-        return np.divide(errors.T, np.where(scale > 0, scale, np.inf)[:, None], order="C")
+        parts = self._curves(step), self.point[step], self._free_sd(step), at_step(self.known, step)
+        return Shaping(self.hierarchy, self._sums, *parts, self.counts, self.zeros)
 
     def _own_draws(
         self, step: int, shaping: Shaping, count: int, factors: list[Floats]
@@ -138,7 +141,7 @@ class NonNegative(Distribution):
         shape = self.point.shape if self.count > _MOST_DRAWS else self.point.shape[1:]
         check_size("The non-negative draws", (count, *shape), "Lower draws=.")
         rng = np.random.default_rng([self.seed, step])
-        scores = self._scores(step, self.free.balanced_errors(step, rng, count))
+        scores = shaping.scores(*self.free.balanced(step, count, rng))
         targets = shaping.centred(shaping.targets(scores))
         return scores, targets, shaping.coherent(targets, factors, rng)
 
@@ -207,10 +210,10 @@ class NonNegative(Distribution):
         return Atoms.of(values).pmf()
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        return self._shaped(self.free.sample(count, rng), rng)
+        return self._shaped(count, rng, self.free.linked)
 
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
-        return self._shaped(self.free.paths(count, rng), rng)
+        return self._shaped(count, rng, self.has_paths)
 
     @property
     def has_paths(self) -> bool:
@@ -220,12 +223,13 @@ class NonNegative(Distribution):
     def elliptical(self) -> Gaussian | None:
         return self.free if all(map(self._is_far, range(len(self.point)))) else None
 
-    def _shaped(self, draws: Floats, rng: np.random.Generator) -> Floats:
-        for step, centre in enumerate(self.free.point):
+    def _shaped(self, count: int, rng: np.random.Generator, linked: bool) -> Floats:
+        draws, mixing = self.free.unmixed(count, rng, linked)
+        for step in range(len(self.point)):
             shaping = self._shaping(step)
             factors = None if self._is_far(step) else self._summary(step).factors
-            for rows in batches(len(draws), 4 * len(centre)):
-                targets = shaping.targets(self._scores(step, draws[rows, step] - centre))
+            for rows in batches(len(draws), 4 * self.hierarchy.n_series):
+                targets = shaping.targets(shaping.scores(draws[rows, step], mixing[rows, step]))
                 draws[rows, step] = shaping.coherent(targets, factors, rng).T
         return draws
 

@@ -16,7 +16,7 @@ from bayesreco.covariance.covariance import Scaled
 from bayesreco.structure import Structure
 from bayesreco.update.linear_map import at_step, unit_rows
 
-COMMON = 0.1  # the share of variance that is common to all steps, where nothing measures it
+COMMON = 0.2  # the share of variance that is common to all steps, where nothing measures it
 _MOST_LEADERS = 128
 _RIDGE = 1e-3
 _NO_GROWTH = 1e-6  # a smaller weight comes from the rounding of a constant variance
@@ -74,11 +74,17 @@ def _roughness(variances: Floats) -> Floats:
         return np.abs(np.diff(variances, 2, axis=0)).sum(axis=0) / variances.sum(axis=0)
 
 
-def psi_weights(variances: Floats) -> Floats:
-    """Return `ψ`, with `ψ_0 = 1`, from variances by horizon and series."""
+def shock_sizes(variances: Floats) -> Floats:
+    """Return `σ ψ`, from variances by horizon and series."""
     # Growth is what lasts: a variance that later falls again is seasonal. Zero says nothing.
     lasting = np.fmin.accumulate(np.where(variances > 0, variances, np.nan)[::-1])[::-1]
-    psi = np.nan_to_num(np.sqrt(np.diff(lasting, axis=0, prepend=0) / lasting[0]))
+    return np.nan_to_num(np.sqrt(np.diff(lasting, axis=0, prepend=0)))
+
+
+def psi_weights(variances: Floats) -> Floats:
+    """Return `ψ`, with `ψ_0 = 1`."""
+    psi = shock_sizes(variances)
+    psi /= np.where(psi[0] > 0, psi[0], 1)
     psi[psi < _NO_GROWTH], psi[0] = 0, 1
     return psi
 

@@ -11,8 +11,8 @@ Arrays are series by draws.
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints
-from bayesreco.distributions.curves import MOST_VARIATION, Curves
+from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.distributions.curves import BENT, GAMMA, MOST_VARIATION, Curves
 from bayesreco.distributions.sums import Sums
 from bayesreco.structure import Structure
 
@@ -44,6 +44,7 @@ class Shaping:
         sd: Floats,
         known: Ints,
         counts: bool,
+        zeros: Bools | None,
     ) -> None:
         self.hierarchy, self.sums, self.curves, self.point = hierarchy, sums, curves, point
         self.known, self.counts = known, counts
@@ -54,19 +55,27 @@ class Shaping:
         mean = point[bottom]
         cv = _variation(sd[bottom], mean)
         if counts:
-            table, cv, added = curves.before_rounding(mean, cv)
+            # A negative binomial is like a gamma if its variance is far above its mean, and is less
+            # skewed as the two come together.
+            censored = _share(mean, np.maximum(sd[bottom] ** 2, mean))
+            cv, added = curves.before_rounding(mean, cv, censored)
             self.rounding[bottom] = added
             self.rounding[upper] = np.minimum(matrix.power(2) @ added, sums.runs / 6)
             self.rounding[known] = 0
             self.sd = np.sqrt(np.maximum(sd**2 - self.rounding, sd**2 / 4))
         else:
-            table = curves.table(cv)
-        self.table[bottom], self.sd[bottom] = mean[:, None] * table, mean * cv
+            censored = np.zeros(len(mean)) if zeros is None else 1.0 * zeros[bottom]
+        self.table[bottom], self.sd[bottom] = mean[:, None] * curves.table(cv, censored), mean * cv
+        self._scale, self._is_bent = sd / curves.sd, np.empty(len(point), dtype=bool)
+        self._is_bent[bottom] = cv > BENT
 
         room = np.minimum(self._room(self.sd[upper], mean, cv), point[upper])
+        # A sum of gammas has two thirds of a log-normal's skew.
+        censored, variances = np.maximum(censored, (cv > GAMMA) / 3), (mean * cv) ** 2
+        censored = _share(matrix @ (censored * variances), matrix @ variances)
         cv = _variation(self.sd[upper], room)
-        self.table[upper] = point[upper, None] + room[:, None] * (curves.table(cv) - 1)
-        self.sd[upper] = room * cv
+        self.table[upper] = point[upper, None] + room[:, None] * (curves.table(cv, censored) - 1)
+        self.sd[upper], self._is_bent[upper] = room * cv, cv > BENT
         self._floor = np.zeros((len(point), 1))
         self._floor[upper, 0] = point[upper] - room
 
@@ -87,6 +96,19 @@ class Shaping:
             third = shared**2 * moments[0] + 2 * own * shared * moments[1] + own**2 * moments[2]
             return np.where(third > 0, (own * apart + shared * together) ** 2 / third, 0)
 
+    def scores(self, errors: Floats, mixing: Floats) -> Floats:
+        """Standardise rows of Gaussian errors, and make them Student-t by each row's factor.
+
+        Bent curves would all rise together with a shared factor, whatever the errors' signs, and
+        swell their sums. So their series get the same marginals from their own ranks.
+        """
+        normal = np.divide(
+            errors.T, np.where(self._scale > 0, self._scale, np.inf)[:, None], order="C"
+        )
+        scores = normal * mixing
+        scores[self._is_bent] = self.curves.of_normal(normal[self._is_bent])
+        return scores
+
     def targets(self, scores: Floats) -> Floats:
         """Return every series' own non-negative values. They do not add up."""
         values = self.curves.apply(self.table, scores)
@@ -106,10 +128,8 @@ class Shaping:
         """Return coherent draws. An empty list of `factors` is filled with what these ones need."""
         hierarchy, sums = self.hierarchy, self.sums
         mean, sd = self.point[hierarchy.bottom], self.sd[hierarchy.bottom]
-        bottom, held = (
-            targets[hierarchy.bottom],
-            np.flatnonzero(np.isin(hierarchy.upper, self.known)),
-        )
+        bottom = targets[hierarchy.bottom]
+        held = sums.known[np.isin(hierarchy.upper[sums.known], self.known)]
         before = bottom.mean(axis=1)
         sums.tilt(bottom, targets[hierarchy.upper], mean, sd)
         for turn in range(_HOLDS if len(held) else 1):
@@ -129,5 +149,8 @@ class Shaping:
 
 
 def _variation(sd: Floats, mean: Floats) -> Floats:
-    limited = np.minimum(sd, MOST_VARIATION * mean)
-    return np.divide(limited, mean, out=np.zeros(len(mean)), where=mean > 0)
+    return _share(np.minimum(sd, MOST_VARIATION * mean), mean)
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0)

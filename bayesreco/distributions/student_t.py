@@ -33,9 +33,8 @@ class StudentT(Gaussian):
         standard = self.standard(probabilities) * np.sqrt(self.stretch)
         return self.point + standard[:, :, None] * self._sd
 
-    def _mixing(self, ranks: Floats, df: Floats) -> Floats:
-        distinct, which = np.unique(df, return_inverse=True)
-        return np.sqrt(distinct / special.chdtri(distinct, ranks))[:, which.ravel()]
+    def mixing(self, ranks: Floats, df: Floats) -> Floats:
+        return np.sqrt(df / special.chdtri(df, ranks))
 
     def independent(self, count: int, rng: np.random.Generator) -> Floats:
         draws = super().independent(count, rng)

@@ -1,5 +1,6 @@
 """Ways to adjust draws of non-negative bottom series to their sums. Arrays are series by draws."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayesreco.core.errors import ConvergenceError
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.structure import Structure
 
+_LEAST_FACTOR = 0.1  # by which one level can lower a value
 _MOST_SWEEPS = 10_000
 
 
@@ -17,19 +19,30 @@ class Sums:
     """A structure's upper series, level by level from the finest.
 
     Attributes:
-        known: The rows of the structure's matrix whose sums are ever known.
-        levels: Each level's rows of that matrix, by number and as they are.
+        known: The rows of the structure's matrix whose sums must at times be held at a value.
+        levels: Sets of rows that share no series: by number, and as they are.
     """
 
     def __init__(self, hierarchy: Structure, known: Ints) -> None:
-        self.matrix, self.known = hierarchy.matrix, np.flatnonzero(np.isin(hierarchy.upper, known))
+        self.matrix, self.known = hierarchy.matrix, known
         level = np.full(hierarchy.n_series, -1)
         for number, positions in enumerate(hierarchy.levels.values()):
             level[positions] = number
         level, sizes = level[hierarchy.upper], hierarchy.leaf_counts[hierarchy.upper]
-        groups = [np.flatnonzero(level == number) for number in np.unique(level)[::-1]]
+        named = [np.flatnonzero(level == number) for number in np.unique(level)[::-1]]
+        groups = [rows for each in named for rows in self._apart(each)]
         groups.sort(key=lambda rows: sizes[rows].mean())
         self.levels = [(rows, self.matrix[rows]) for rows in groups]
+
+    def _apart(self, rows: Ints) -> Iterator[Ints]:
+        """Split sums into sets that share no series. Each comes before the sums that contain it."""
+        rows = rows[np.argsort(np.diff(self.matrix.indptr)[rows], kind="stable")]
+        while len(rows):
+            entries, first = self.matrix[rows].tocoo(), np.full(self.matrix.shape[1], len(rows))
+            np.minimum.at(first, entries.col, entries.row)
+            waits = np.isin(np.arange(len(rows)), entries.row[first[entries.col] < entries.row])
+            yield rows[~waits]
+            rows = rows[waits]
 
     def tilt(self, bottom: Floats, targets: Floats, mean: Floats, sd: Floats) -> None:
         """Move the bottom series toward each level's targets in turn, in place.
@@ -40,18 +53,15 @@ class Sums:
         """
         dispersion = np.divide(sd**2, mean, out=np.zeros(len(sd)), where=mean > 0)
         for rows, matrix in self.levels:
-            weighted = sparse.csr_array(matrix.multiply(dispersion))
-            least = np.maximum(matrix.power(2) @ sd**2 / 2, np.finfo(float).tiny)
+            weighted, squared = matrix.copy(), matrix.copy()
+            weighted.data *= dispersion[matrix.indices]
+            squared.data *= weighted.data
+            least = squared @ mean / 2
             gaps = targets[rows] - matrix @ bottom
-            gaps /= np.maximum(weighted.multiply(matrix) @ bottom, least[:, None])
-            gaps[weighted.sum(axis=1) == 0] = 0
+            gaps /= np.maximum(squared @ bottom, np.where(least > 0, least, np.inf)[:, None])
             change = weighted.T @ gaps
-            # A rise multiplies by 1 + change, and a fall divides by 1 - change to stay positive.
-            fall = np.minimum(change, 0)
-            change -= fall
             change += 1
-            bottom *= change
-            bottom /= np.subtract(1, fall, out=fall)
+            bottom *= np.maximum(change, _LEAST_FACTOR, out=change)
 
     def hold(self, bottom: Floats, rows: Ints, mean: Floats, sd: Floats) -> None:
         """Scale the uncertain bottom series until some sums are at their means, in place.
@@ -59,15 +69,8 @@ class Sums:
         Sums that are nested take one sweep. Those that cross take more: this is raking.
         """
         parts: list[sparse.csr_array] = []
-        waiting = rows[np.argsort(np.diff(self.matrix.indptr)[rows], kind="stable")]
-        while len(waiting):
-            # The next part is the sums that are the smallest one left for each of their series.
-            matrix = self.matrix[waiting]
-            owner, first = matrix.tocoo().row, np.full(len(mean), len(waiting))
-            np.minimum.at(first, matrix.indices, owner)
-            is_later = np.isin(np.arange(len(waiting)), owner[first[matrix.indices] < owner])
-            part, waiting = matrix[np.flatnonzero(~is_later)], waiting[is_later]
-            part = sparse.csr_array(part.multiply(sd > 0))
+        for some in self._apart(rows):
+            part = sparse.csr_array(self.matrix[some].multiply(sd > 0))
             for earlier in parts:  # a sum that is held already need not move with a larger one
                 members = earlier.sign()
                 shared = sparse.csr_array(part.sign() @ members.T)

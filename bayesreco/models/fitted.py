@@ -13,6 +13,7 @@ from bayesreco.distributions import Distribution, Gaussian
 from bayesreco.distributions.paths import Paths
 from bayesreco.distributions.skewed import Skew
 from bayesreco.models import inputs
+from bayesreco.models.constraints.shapes import often_zero
 from bayesreco.models.linear import LinearReconciler
 from bayesreco.models.reconciler import Marginals, Reconciler, Request, Training
 from bayesreco.models.repeats import Repeats, merge_request
@@ -133,6 +134,8 @@ class Fitted:
             draws = None if draws is None else check_count("draws", draws, MAX_DRAWS)
             request = replace(request, constraints=constraints, draws=draws, seed=seed)
             request = self._keep_fixed_forecasts(request, given)
+        if nonnegative and self._training.history is not None:
+            request = replace(request, zeros=often_zero(self._training.history))
         diagnostics: dict[str, Any] = {"method": self.model.name}
         repeats = self._repeats and self._repeats.alike_in(request)
         reconciler, kept, source = self._reconciler(repeats)
@@ -169,8 +172,9 @@ class Fitted:
     ) -> list[str]:
         """List the arguments that were given and have no part in a result."""
         weighed, algorithm = self.model.weighs_by, result.diagnostics.get("algorithm")
+        is_shaped = result.is_nonnegative and request.zeros is not None
         idle = {
-            "history": self._given["history"] and "history" not in weighed,
+            "history": self._given["history"] and "history" not in weighed and not is_shaped,
             "duplicates": self._duplicates == "both" and not self.model.pools_evidence,
             "draws": request.draws and (isinstance(result, Gaussian) or algorithm == "exact"),
         }

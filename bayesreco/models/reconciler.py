@@ -66,6 +66,7 @@ class Request:
             it has the diagnostic `skewed`.
         paths: How the base errors persist, if draws are to be dependent over the horizon.
         counts: Whether the series are counts, so that shaped draws are to be whole.
+        zeros: The series whose history is often exactly zero, as their shaped draws are then.
     """
 
     base: Floats
@@ -80,6 +81,7 @@ class Request:
     skew: Skew | None = None
     paths: Paths | None = None
     counts: bool = False
+    zeros: Bools | None = None
 
     def link(self, gaussian: Gaussian) -> Gaussian:
         """Tell a result how its errors persist. Unless `paths` says, only running sums use that."""

@@ -92,6 +92,7 @@ def merge_request(request: Request, kept: Ints, source: Ints) -> Request:
         samples=_take(request.samples, kept),
         marginals=None if request.marginals is None else request.marginals.subset(kept),
         skew=request.skew and request.skew.subset(kept),
+        zeros=None if request.zeros is None else request.zeros[kept],
         paths=request.paths and request.paths.subset(kept),
         constraints=request.constraints and request.constraints.merged(source),
     )

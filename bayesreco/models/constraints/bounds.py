@@ -60,6 +60,7 @@ def within_bounds(free: Distribution, request: Request, maps: Sequence[LinearMap
             diagnostics,
             known,
             counts=request.counts,
+            zeros=request.zeros,
             draws=request.draws,
             seed=seed,
         )

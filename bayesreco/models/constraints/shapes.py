@@ -5,8 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesreco.constrained.constraints import HEURISTICS
+from bayesreco.core.arrays import Bools, Floats
 from bayesreco.models.reconciler import Request
 from bayesreco.update import LinearMap
+
+_RECENT, _OFTEN = 100, 0.05  # periods, and a share of them
+
+
+def often_zero(history: Floats) -> Bools:
+    """Mark the series that have lately been exactly zero now and then."""
+    recent = history[-_RECENT:]
+    return (recent == 0).sum(axis=0) > _OFTEN * (~np.isnan(recent)).sum(axis=0)
 
 
 def can_shape(request: Request, maps: Sequence[LinearMap]) -> bool:

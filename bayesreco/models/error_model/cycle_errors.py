@@ -17,6 +17,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats
 from bayesreco.covariance import Covariance
 from bayesreco.covariance.residuals import Residuals
+from bayesreco.distributions.paths import shock_sizes
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import join_orders, of_order
 
@@ -60,9 +61,7 @@ def _multi_step(residuals: Floats, variances: Floats, periods: int) -> list[Floa
     Arrays are periods by series, with `periods` to a cycle. The first cycles borrow their past
     from the last ones, so that every horizon has as many rows.
     """
-    # Growth is what lasts: a variance that later falls again is seasonal. Zero says nothing.
-    lasting = np.fmin.accumulate(np.where(variances > 0, variances, np.nan)[::-1])[::-1]
-    weights = np.nan_to_num(np.sqrt(np.diff(lasting, axis=0, prepend=0)))
+    weights = shock_sizes(variances)
     shocks = np.nan_to_num(residuals)
     shape = (-1, periods, residuals.shape[1])
     carried = (residuals * 0).reshape(shape)  # a gap stays a gap
