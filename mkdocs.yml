@@ -35,6 +35,7 @@ nav:
       - hierarchies.md
       - temporal.md
       - constraints.md
+      - paths.md
       - non-gaussian.md
       - counts.md
       - forecasters.md

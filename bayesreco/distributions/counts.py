@@ -77,7 +77,7 @@ class Counts(Distribution):
         means = [[each.marginals[at].mean() for at in hierarchy.bottom] for each in posteriors]
         super().__init__(hierarchy, hierarchy.aggregate(means), diagnostics)
         self.posteriors = posteriors
-        self.whole = np.array([each.whole for each in posteriors]).all(axis=0)
+        self.whole = np.logical_and.reduce([each.whole for each in posteriors])
 
     def sd(self) -> Floats:
         return np.sqrt([[atoms.variance() for atoms in each.marginals] for each in self.posteriors])

@@ -14,7 +14,7 @@ from bayesreco.distributions.gaussian import Gaussian
 from bayesreco.update.linear_map import unit_rows
 
 # Summaries rest on as many paths as make this many values, within these limits.
-_FEWEST_PATHS, _MOST_PATHS, _QUICK_VALUES = 200, 20_000, 20_000_000
+_FEWEST_PATHS, _MOST_PATHS, _QUICK_VALUES = 200, 20_000, 10_000_000
 
 
 class Cumulative(Distribution):
@@ -47,7 +47,7 @@ class Cumulative(Distribution):
         return free if free.has_paths or np.isinf(free.df[0]) else None
 
     def _factors(self, free: Gaussian) -> Iterator[Floats]:
-        """Yield errors of the sums whose products add up to their scale matrices.
+        """Yield paths of errors whose products add up to their scale matrix.
 
         Those of each source of noise in turn do so exactly. If those are too many, random ones do.
         """
@@ -58,7 +58,7 @@ class Cumulative(Distribution):
                 noise = unit_rows(np.arange(rows.start, rows.stop), size)
             else:
                 noise = rng.standard_normal((rows.stop - rows.start, size)) / np.sqrt(self.count)
-            yield free.errors_of(noise.reshape(-1, *shape)).cumsum(axis=1)
+            yield free.errors_of(noise.reshape(-1, *shape))
 
     @cached_property
     def _scale(self) -> Floats:
@@ -66,7 +66,13 @@ class Cumulative(Distribution):
         assert free is not None
         if not free.has_paths:
             return np.sqrt((free.scale**2).cumsum(axis=0))
-        return np.sqrt(sum((each**2).sum(axis=0) for each in self._factors(free)))
+        steps, sums = np.zeros((2, *self.point.shape))
+        for each in self._factors(free):
+            steps += (each**2).sum(axis=0)
+            sums += (each.cumsum(axis=1) ** 2).sum(axis=0)
+        # Random paths err alike in a sum and in its steps, whose scales are known.
+        seen, known = np.sqrt(steps).cumsum(axis=0), free.scale.cumsum(axis=0)
+        return np.sqrt(sums) * known / np.where(seen > 0, seen, 1)
 
     @cached_property
     def _draws(self) -> Floats:
@@ -113,7 +119,8 @@ class Cumulative(Distribution):
             return np.atleast_2d(np.cov(self._draws[:, step], rowvar=False))
         if not free.has_paths:
             return np.asarray(sum(map(free.cov, range(step + 1))))
-        products = sum(each[:, step].T @ each[:, step] for each in self._factors(free))
+        sums = (each[:, : step + 1].sum(axis=1) for each in self._factors(free))
+        products = sum(each.T @ each for each in sums)
         return free.inflated(np.asarray(products), 0)
 
     def pmf(self, step: int, position: int) -> tuple[Floats, Floats]:

@@ -45,9 +45,13 @@ class Draws(Distribution):
         return self.linked
 
     @property
+    def stores_samples(self) -> bool:
+        """False if only a sampler's draws are paths, and those behind the summaries are not."""
+        return not self.linked or self._sampler is None
+
+    @property
     def stored_paths(self) -> Floats | None:
-        # The draws behind the summaries of a sampler are independent between horizons.
-        return None if self.linked and self._sampler is not None else self.draws
+        return None if self.has_paths and self._sampler is not None else self.draws
 
     def mean(self) -> Floats:
         return self.draws.mean(axis=0)

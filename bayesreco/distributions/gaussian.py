@@ -112,7 +112,9 @@ class Gaussian(Distribution):
 
     @cached_property
     def has_paths(self) -> bool:
-        return self.linked or (self.persistence is not None and self.persistence()[0][1:].any())
+        return self.linked or (
+            self.persistence is not None and bool(self.persistence()[0][1:].any())
+        )
 
     @cached_property
     def path_errors(self) -> PathErrors:
@@ -134,7 +136,7 @@ class Gaussian(Distribution):
         errors, shape = np.empty((count, *self.point.shape)), self.path_errors.shape
         for rows in batches(count, 4 * shape[0] * shape[1]):
             errors[rows] = self.errors_of(rng.standard_normal((rows.stop - rows.start, *shape)))
-        return errors, self.mixing(rng.random((count, 1)).repeat(len(self.df), axis=1), self.df)
+        return errors, self.mixing(rng.random((count, 1)), self.df) * np.ones(len(self.df))
 
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
         if not self.has_paths:

@@ -163,11 +163,12 @@ class NonNegative(Distribution):
             few = self.whole & (draws.max(axis=1) - lowest < KNOTS)
             least[few], smooth = lowest[few], np.flatnonzero(~few)
             table[few] = _cumulative_shares(draws[few] - lowest[few, None])
+        ceiling = np.where(shaping.is_capped(), draws.max(axis=1), np.inf)
         for some in batches(len(smooth), 64 * self.count):
             rows = smooth[some]
             moved = np.sort(draws[rows]) - np.sort(targets[rows])
             values = shaping.table[rows] + shaping.curves.at_knots(np.sort(scores[rows]), moved)
-            values = np.maximum.accumulate(values, axis=1)
+            values = np.minimum(np.maximum.accumulate(values, axis=1), ceiling[rows, None])
             table[rows] = values / np.where(point > 0, point, 1)[rows, None] - 1
         table[np.intersect1d(smooth, np.flatnonzero(expected == 0))] = 0
         return _Summary(np.sqrt(expected * change), table, least, factors)

@@ -32,14 +32,15 @@ class Paths:
         growth: Horizons by series: the variances that give `ψ`. By default `growth_of` the `sd`.
     """
 
-    common: Floats | None = None
+    common: Floats | float | None = None
     growth: Floats | None = None
 
     def subset(self, positions: Ints) -> "Paths":
         """Return that of some series."""
-        parts = self.common, self.growth
+        common, growth = self.common, self.growth
         return Paths(
-            *(part if np.ndim(part) == 0 else np.take(part, positions, -1) for part in parts)
+            common[positions] if isinstance(common, np.ndarray) and common.ndim else common,
+            None if growth is None else growth[:, positions],
         )
 
     def weights(self, sd: Floats | None, base: Floats) -> tuple[Floats, Floats]:

@@ -49,6 +49,7 @@ class Shaping:
         self.hierarchy, self.sums, self.curves, self.point = hierarchy, sums, curves, point
         self.known, self.counts = known, counts
         upper, bottom, matrix = hierarchy.upper, hierarchy.bottom, hierarchy.matrix
+        self._held = sums.known[np.isin(upper[sums.known], known)]
         self.table = np.empty((len(point), len(curves.knots)))
         self.sd, self.rounding = sd.copy(), np.zeros(len(point))
 
@@ -64,7 +65,7 @@ class Shaping:
             self.rounding[known] = 0
             self.sd = np.sqrt(np.maximum(sd**2 - self.rounding, sd**2 / 4))
         else:
-            censored = np.zeros(len(mean)) if zeros is None else 1.0 * zeros[bottom]
+            censored = np.zeros(len(mean)) if zeros is None else zeros[bottom].astype(float)
         self.table[bottom], self.sd[bottom] = mean[:, None] * curves.table(cv, censored), mean * cv
         self._scale, self._is_bent = sd / curves.sd, np.empty(len(point), dtype=bool)
         self._is_bent[bottom] = cv > BENT
@@ -95,6 +96,16 @@ class Shaping:
             moments = [matrix.power(k) @ (sd**k * cv) for k in (1, 2, 3)]
             third = shared**2 * moments[0] + 2 * own * shared * moments[1] + own**2 * moments[2]
             return np.where(third > 0, (own * apart + shared * together) ** 2 / third, 0)
+
+    def is_capped(self) -> Bools:
+        """Mark the series that lie wholly under known sums."""
+        hierarchy, capped = self.hierarchy, np.empty(len(self.point), dtype=bool)
+        is_free = hierarchy.matrix[self._held].sum(axis=0) == 0
+        capped[hierarchy.bottom], capped[hierarchy.upper] = (
+            ~is_free,
+            hierarchy.matrix @ is_free == 0,
+        )
+        return capped
 
     def scores(self, errors: Floats, mixing: Floats) -> Floats:
         """Standardise rows of Gaussian errors, and make them Student-t by each row's factor.
@@ -128,8 +139,7 @@ class Shaping:
         """Return coherent draws. An empty list of `factors` is filled with what these ones need."""
         hierarchy, sums = self.hierarchy, self.sums
         mean, sd = self.point[hierarchy.bottom], self.sd[hierarchy.bottom]
-        bottom = targets[hierarchy.bottom]
-        held = sums.known[np.isin(hierarchy.upper[sums.known], self.known)]
+        bottom, held = targets[hierarchy.bottom], self._held
         before = bottom.mean(axis=1)
         sums.tilt(bottom, targets[hierarchy.upper], mean, sd)
         for turn in range(_HOLDS if len(held) else 1):

@@ -71,6 +71,7 @@ class Skewed(Draws):
             partial(_summarised, gaussian, skew, count, seed),
             merge_diagnostics(gaussian.diagnostics, about),
             sampler=partial(_draw, gaussian, skew, linked=gaussian.linked),
+            linked=gaussian.linked,
         )
         self.gaussian, self.skew = gaussian, skew
 
@@ -80,10 +81,6 @@ class Skewed(Draws):
     @property
     def has_paths(self) -> bool:
         return self.gaussian.has_paths
-
-    @property
-    def stored_paths(self) -> Floats | None:
-        return None if self.has_paths else self.draws
 
     def logpdf(self, bottom: Floats) -> Floats:
         return self.gaussian.logpdf(bottom)

@@ -34,6 +34,7 @@ class StudentT(Gaussian):
         return self.point + standard[:, :, None] * self._sd
 
     def mixing(self, ranks: Floats, df: Floats) -> Floats:
+        df = df if np.ptp(df) else df.ravel()[:1]  # ranks that all steps share are inverted once
         return np.sqrt(df / special.chdtri(df, ranks))
 
     def independent(self, count: int, rng: np.random.Generator) -> Floats:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
-import numpy as np
-
 from bayesreco.constrained.constraints import Constraints
 from bayesreco.core.arrays import Bools, Floats, Ints, Seed
 from bayesreco.distributions import Distribution, Gaussian
@@ -85,7 +83,7 @@ class Request:
 
     def link(self, gaussian: Gaussian) -> Gaussian:
         """Tell a result how its errors persist. Unless `paths` says, only running sums use that."""
-        paths = self.paths or Paths(common=np.zeros(()))
+        paths = self.paths or Paths(common=0.0)
         gaussian.persistence = partial(paths.weights, self.sd, self.base)
         gaussian.linked = self.paths is not None
         return gaussian

@@ -11,6 +11,7 @@ from bayesreco.core.arrays import Floats, Seed, make_rng
 from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_DRAWS, check_count
 from bayesreco.core.version import __version__
+from bayesreco.distributions import Draws
 from bayesreco.distributions.chains import Chains
 
 if TYPE_CHECKING:
@@ -70,8 +71,8 @@ def to_arviz(forecast: "Forecast", draws: int | None, *, seed: Seed = None) -> A
 
 def _independent(forecast: "Forecast", count: int | None, rng: np.random.Generator) -> Floats:
     distribution = forecast._distribution
-    if count is None and (stored := distribution.stored_paths) is not None:
-        values = forecast._widen(stored).copy()  # the draws behind its own summaries
+    if count is None and isinstance(distribution, Draws) and distribution.stores_samples:
+        values = forecast._widen(distribution.draws).copy()  # the draws behind its own summaries
     else:
         values = forecast.sample(count or _DEFAULT_DRAWS, seed=rng)
     chains = 1 if len(values) % _CHAINS or len(values) < 4 * _CHAINS else _CHAINS

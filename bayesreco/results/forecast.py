@@ -62,7 +62,7 @@ class Forecast:
 
     @cached_property
     def point(self) -> Floats:
-        """The method's point forecast: the mean, unless a constraint or a sampler intervenes."""
+        """The method's point forecast: the mean, unless draws are projected, skewed or your own."""
         return read_only(self._widen(self._distribution.point))
 
     @cached_property

@@ -81,6 +81,11 @@ def test_fixed_series_stay_fixed(fixed, rng):
     assert (fc.quantile(0.01)[0, at] == base[0, at]).all()
 
 
+def test_no_limit_passes_a_fixed_total():
+    fc = br.reconcile([10, 1, 9], TRIPLE, "ols", sd=5, fixed=["T"], nonnegative=True)
+    assert fc.quantile([0.975, 0.999999]).max() <= 10
+
+
 def test_the_total_of_many_slow_movers_is_not_biased():
     base = np.r_[10, [0.1] * 100]
     fc = br.reconcile(base, items(100), "bottom_up", sd=np.sqrt(base), nonnegative=True)

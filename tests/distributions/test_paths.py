@@ -97,7 +97,7 @@ def test_running_sums_of_many_series_come_from_draws():
     h = br.Hierarchy.from_keys({"item": np.arange(700)}, "item")
     sd = np.sqrt(STEPS)[:, None] * np.ones(len(h))
     sums = br.reconcile(np.zeros(sd.shape), h, "bottom_up", sd=sd).cumulative()
-    assert_allclose(sums.sd, np.outer(SUM_OF_WALK, np.sqrt(h.leaf_counts)), rtol=0.05)
+    assert_allclose(sums.sd, np.outer(SUM_OF_WALK, np.sqrt(h.leaf_counts)), rtol=0.03)
 
 
 def test_independent_steps_are_said_to_be():

@@ -51,7 +51,8 @@ def within_bounds(free: Distribution, request: Request, maps: Sequence[LinearMap
     assert isinstance(gaussian, Gaussian)
     # Far from zero there is next to nothing to project, and the base forecasts keep their own skew.
     keeps_skew = gaussian is not free and (gaussian.sd() <= _SKEW_IS_SAFE * point).all()
-    if can_shape(request, maps) and not keeps_skew:
+    has_variance = gaussian.df.min() > 2
+    if can_shape(request, maps) and has_variance and not keeps_skew:
         diagnostics = merge_diagnostics(gaussian.diagnostics, about)
         known, seed = [each.known for each in maps], int(make_rng(seed).integers(2**63))
         return NonNegative(
