@@ -113,3 +113,9 @@ def make_rng(seed: Seed) -> np.random.Generator:
         raise InputError(
             f"seed must be a non-negative whole number or a NumPy Generator; got {seed!r}."
         ) from None
+
+
+def ratio(above: Any, below: Any, otherwise: Any = 0.0) -> Floats:
+    """Divide where `below` is positive, and give `otherwise` elsewhere."""
+    usable = np.greater(below, 0)
+    return np.where(usable, above / np.where(usable, below, 1), otherwise)

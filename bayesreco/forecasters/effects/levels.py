@@ -1,0 +1,100 @@
+"""The local level of a series, and a series with a factor taken out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesreco.core.arrays import Bools, Floats, ratio
+from bayesreco.forecasters.protocol import BaseForecasts
+
+_ROUNDING = 1e-9  # differences of running sums leave this share where there should be nothing
+_MOSTLY = 0.8  # of the sum of a series' sizes: if its sum is less, factors mean little
+_RAISE = 20.0  # ranges: on a series that is raised by so much, a factor acts like a sum
+_LOW = 0.5
+
+
+def moving_sum(values: Floats, window: int) -> Floats:
+    """Sum `window` rows around each, fewer at the ends. An even window halves its outer rows."""
+    half, length = window // 2, len(values)
+    running = np.zeros((length + 2 * half + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=running[half + 1 : half + 1 + length])
+    running[half + 1 + length :] = running[half + length]
+    total = running[2 * half + 1 :] - running[:length]
+    return total if window % 2 else (total + running[2 * half : -1] - running[1 : length + 1]) / 2
+
+
+def moving_ratio(values: Floats, exposure: Floats, window: int) -> Floats:
+    """Return the moving average of `values / exposure`, weighted by `exposure`."""
+    total = moving_sum(exposure, window)
+    total[total < _ROUNDING * total.max(axis=0)] = 0
+    return ratio(moving_sum(values, window), total)
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Series that factors can act on.
+
+    Attributes:
+        y: Periods by series, plus `shift`, and zero where unknown.
+        shift: Zero, but for a series with much below zero, whose effects are thereby additive.
+    """
+
+    y: Floats
+    known: Bools
+    shift: Floats
+
+    @classmethod
+    def of(cls, table: Floats) -> "Observed":
+        """Take a table with NaN for unknown values."""
+        known = ~np.isnan(table)
+        y = np.where(known, table, 0)
+        signed = y.sum(axis=0) < _MOSTLY * np.abs(y).sum(axis=0)
+        shift = signed * _RAISE * np.abs(y).max(axis=0)
+        return cls(y + shift * known if signed.any() else y, known, shift)
+
+    def level(self, factor: Floats, window: int) -> Floats:
+        """Return the local level without `factor`, and zero where the series is unknown."""
+        exposure = factor[: len(self.y)] * self.known
+        return np.maximum(moving_ratio(self.y, exposure, window), 0) * self.known
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """A factor on each series, with a row for every period of the history and the horizon.
+
+    Attributes:
+        variance: Of the factor, over the horizon.
+    """
+
+    factor: Floats
+    shift: Floats
+    variance: Floats | float = 0.0
+
+    def remove(self, table: Floats, window: int) -> Floats:
+        """Divide by the factor. Where it is near zero, the local level stands in for the ratio."""
+        factor, shifted = self.factor[: len(table)], table + self.shift
+        if factor.min() >= _LOW:
+            adjusted = shifted / factor
+        else:
+            known = ~np.isnan(table)
+            level = Observed(np.where(known, shifted, 0), known, self.shift).level(factor, window)
+            adjusted = level + ratio(shifted - level * factor, _spread(factor))
+            adjusted = np.where(shifted >= 0, np.maximum(adjusted, 0), adjusted)  # by rounding
+            adjusted[~known] = np.nan
+        return np.where((factor == 1).all(axis=0), table, adjusted - self.shift)
+
+    def restore(self, fit: BaseForecasts) -> BaseForecasts:
+        """Put the factor back into forecasts of the adjusted series."""
+        past, future = np.split(self.factor, [len(self.factor) - len(fit.mean)])
+        variance = (fit.sd * _spread(future)) ** 2 + (fit.mean + self.shift) ** 2 * self.variance
+        return replace(
+            fit,
+            mean=fit.mean * future + self.shift * (future - 1),
+            sd=np.sqrt(variance),
+            residuals=fit.residuals * _spread(past),
+        )
+
+
+def _spread(factor: Floats) -> Floats:
+    """Errors scale with a factor, but with its square root when it is low, as those of counts do."""
+    return np.maximum(factor, np.sqrt(_LOW * factor))
