@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesreco.core.arrays import Bools, Floats, ratio
+from bayesreco.core.arrays import Bools, Floats, Ints, ratio
 from bayesreco.forecasters.protocol import BaseForecasts
 
 _ROUNDING = 1e-9  # differences of running sums leave this share where there should be nothing
@@ -52,6 +52,13 @@ class Observed:
         shift = signed * _RAISE * np.abs(y).max(axis=0)
         return cls(y + shift * known if signed.any() else y, known, shift)
 
+    def without(self, rows: list[Ints]) -> "Observed":
+        """Take some periods as unknown."""
+        if not rows:
+            return self
+        kept = ~np.isin(np.arange(len(self.y)), np.concatenate(rows))[:, None]
+        return Observed(self.y * kept, self.known & kept, self.shift)
+
     def level(self, factor: Floats, window: int) -> Floats:
         """Return the local level without `factor`, and zero where the series is unknown."""
         exposure = factor[: len(self.y)] * self.known
@@ -96,5 +103,5 @@ class Adjustment:
 
 
 def _spread(factor: Floats) -> Floats:
-    """Errors scale with a factor, but with its square root when it is low, as those of counts do."""
+    """Errors scale with a factor, but with its root when it is low, as those of counts do."""
     return np.maximum(factor, np.sqrt(_LOW * factor))

@@ -12,22 +12,23 @@ Days = NDArray[np.datetime64]
 
 _FALSE_ALARM = 0.05  # the chance that any of the candidates is taken, if no day is unusual
 _LEAST_SIZE = 3.0  # median errors, or two standard deviations
+_EXACT = 1e-3  # the least median error, as a share of the series' size
 _MOST_YEARS = 2 / 3
 _ORDINALS = ("first", "second", "third", "fourth")
 _FROM_EASTER = (-48, -47, -3, -2, -1, 0, 1, 39, 49, 50, 60)  # from Carnival to Corpus Christi
 
 
-def recurring_days(days: Days, y: Floats, expected: Floats) -> dict[str, Ints]:
+def recurring_days(days: Days, y: Floats, expected: Floats, weekdays: Ints) -> dict[str, Ints]:
     """Return the rows of each date, weekday of a month, or day near Easter that stands out.
 
     `y` and `expected` are the history of one series, and `days` go on past it. A candidate stands
     out if in most years its errors rank further in one tail than chance would put them.
     """
     errors = np.where(expected > 0, ratio(y - expected, np.sqrt(expected)), np.nan)
-    if np.isnan(errors).all():
-        return {}
-    errors -= np.nanmedian(errors)
-    least = max(_LEAST_SIZE * np.nanmedian(np.abs(errors)), 1e-6 * np.sqrt(expected.max()))
+    for weekday in np.unique(weekdays[expected > 0]):  # some days of the week vary more
+        own = weekdays == weekday
+        errors[own] -= np.nanmedian(errors[own])
+        errors[own] /= max(np.nanmedian(np.abs(errors[own])), _EXACT * np.sqrt(expected.max()))
     candidates, found = _candidates(days), {}
     limit = _FALSE_ALARM / (2 * len(candidates))
     seen = np.full((len(candidates), max(map(len, candidates.values()))), len(y))
@@ -35,7 +36,7 @@ def recurring_days(days: Days, y: Floats, expected: Floats) -> dict[str, Ints]:
         row[: len(at)] = np.minimum(at, len(y))
     errors = np.append(errors, np.nan)
     while True:
-        chances = np.minimum(_chances(errors, seen, least), _chances(-errors, seen, least))
+        chances = np.minimum(_chances(errors, seen), _chances(-errors, seen))
         if chances[best := int(chances.argmin())] > limit:
             return found
         name = list(candidates)[best]
@@ -43,14 +44,14 @@ def recurring_days(days: Days, y: Floats, expected: Floats) -> dict[str, Ints]:
         errors[seen[best]] = np.nan
 
 
-def _chances(errors: Floats, seen: Ints, least: float) -> Floats:
+def _chances(errors: Floats, seen: Ints) -> Floats:
     """Return for each row of `seen` the least binomial chance of so many errors so high."""
     ordered = np.sort(errors[~np.isnan(errors)])
     own = -np.sort(-errors[seen], axis=1)
     years = np.count_nonzero(~np.isnan(own), axis=1)[:, None]
     nth = np.arange(1, seen.shape[1] + 1)
     tail = 1 - np.searchsorted(ordered, own) / max(len(ordered), 1)
-    counts = (own > least) & (nth >= np.maximum(_MOST_YEARS * years, 2))
+    counts = (own > _LEAST_SIZE) & (nth >= np.maximum(_MOST_YEARS * years, 2))
     return np.where(counts, bdtrc(nth - 1, np.maximum(years, nth), tail), 1).min(axis=1)
 
 

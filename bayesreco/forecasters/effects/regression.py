@@ -60,8 +60,11 @@ def regression_effects(
     factor = _link(x, slopes, linear)
     recent = x[:, max(past - window, 0) : past].mean(axis=1, keepdims=True)
     variance = np.einsum("ktn,kn->tn", (x - recent) ** 2, unsure) * np.where(linear, 1, factor**2)
-    per_unit = ratio(slopes, sizes)
-    effects = np.where(linear | ~is_share[:, None], per_unit, np.expm1(per_unit))
+    # Where a regressor is not just on or off, the effect is the slope at its mean.
+    is_switch = ((x == 0) | (x == 1)).all(axis=1)
+    typical = _link(x[:, :past].mean(axis=1, keepdims=True), slopes, linear)
+    effects = np.where(linear, slopes / np.where(is_switch, 1, typical), slopes)
+    effects = ratio(np.where(is_switch & ~linear, np.expm1(slopes), effects), sizes)
     return Estimate(factor, variance, dict(zip(regressors, effects, strict=True)))
 
 

@@ -1,7 +1,7 @@
 """Seasonal indices that keep what repeats from cycle to cycle, and borrow the rest from a parent.
 
 A series' raw index is its sum at each place in the cycle over what its level would give there. The
-difference from its parent's index, in square roots, is split into octaves of frequency. Each is
+difference from its parent's index, over the root of that, is split into octaves of frequency. Each is
 multiplied by `1 - noise / power` (block James-Stein), with the noise measured by how much the
 cycles disagree. Lone peaks, which no octave holds, are put back where they stand out.
 """
@@ -13,7 +13,7 @@ from scipy.special import fdtri
 
 from bayesreco.core.arrays import Floats, Ints, ratio
 from bayesreco.forecasters.effects.family import PEAK, Family
-from bayesreco.forecasters.effects.levels import Observed
+from bayesreco.forecasters.effects.levels import Observed, moving_ratio
 
 _NORMAL_MAD = 0.6745  # the median size of a standard normal
 _FIRST_BAND = 3  # harmonics: James-Stein needs a few at a time
@@ -22,6 +22,8 @@ _STEADY = 0.9
 _SIBLINGS = 2.0  # how many times the other series' choice of discount counts beside one's own
 _ALONE = 0.99  # a cycle with this share of the weight at a place is the only one there
 _FEW_PLACES = 4
+_LEAST_INDEX = 0.01
+_DRIFT_CYCLES = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,22 @@ def seasonal_factor(data: Observed, cycle: Cycle, family: Family, others: Floats
     return factor
 
 
+def drifting(data: Observed, cycle: Cycle, factor: Floats, expected: Floats) -> Floats:
+    """Let a `factor` of regular cycles follow the pattern of its time, where there are many."""
+    past, size = expected.shape
+    if past < 2 * _DRIFT_CYCLES * cycle.period:
+        return factor
+    padding = ((int(cycle.places[0]), 0), (0, 0))
+    sums, means = (
+        np.pad(each, padding).reshape(-1, cycle.period * size)
+        for each in (data.y, expected * factor[:past])
+    )
+    # A cycle's worth of the usual pattern keeps a slow mover's factor from zero.
+    prior = means.mean(axis=0) / _DRIFT_CYCLES
+    drift = moving_ratio(sums + prior, means + prior, _DRIFT_CYCLES).reshape(-1, size)[-past:]
+    return np.vstack([factor[:past] * np.maximum(drift, 0), factor[past:]])
+
+
 def _discounts(sums: Floats, means: Floats) -> Floats:
     """Return each series' discount: that under which past cycles foretold later ones best."""
     from scipy.signal import lfilter
@@ -78,7 +96,7 @@ def _discounts(sums: Floats, means: Floats) -> Floats:
     losses, recent = [], _DISCOUNTS[0] ** np.arange(len(sums) - 2)[::-1]
     for discount in _DISCOUNTS:
         above, below = (lfilter([1], [1, -discount], each[:-1], axis=0) for each in (sums, means))
-        errors = np.abs(sums[2:] - means[2:] * ratio(above[1:], below[1:], 1)).sum(axis=1)
+        errors = np.linalg.norm(sums[2:] - means[2:] * ratio(above[1:], below[1:], 1), axis=1)
         losses.append(recent @ errors)
     relative = ratio(np.array(losses), np.min(losses, axis=0), 1)
     relative += _SIBLINGS * relative.mean(axis=1, keepdims=True)
@@ -89,11 +107,12 @@ def _shrunk(sums: Floats, means: Floats, prior: Floats, level: float) -> Floats:
     """Return the index of some series, from arrays of (cycles, places, series)."""
     period, total = len(prior), means.sum(axis=0)
     raw = np.maximum(ratio(sums.sum(axis=0), total, prior), 0)
-    gap = np.sqrt(raw) - np.sqrt(prior)
+    unit = np.sqrt(np.maximum(prior, _LEAST_INDEX))
+    gap = (raw - prior) / unit
     share = ratio(means, total)
     repeated = (share.max(axis=0) < _ALONE) & (total > 0)
     # Each cycle's part in the error of `gap`, allowing for its own pull on the raw index.
-    errors = ratio(sums - raw * means, total * (np.sqrt(raw) + np.sqrt(prior)))
+    errors = ratio(sums - raw * means, total * unit)
     errors *= ratio(repeated * 1.0, np.sqrt(np.maximum(1 - share, 0)))
     seen, twice = (total > 0).sum(axis=0), repeated.sum(axis=0)
     noise = (np.abs(np.fft.rfft(errors, axis=1)) ** 2).sum(axis=0)
@@ -120,5 +139,5 @@ def _shrunk(sums: Floats, means: Floats, prior: Floats, level: float) -> Floats:
     smooth += rest * np.maximum(1 - ratio(PEAK**2 * variance, rest**2, 1), 0)
     # With under a cycle of its own, a series cannot tell its season from its trend.
     has_cycle = (twice > 0) & (2 * seen > period)
-    index = np.maximum(np.sqrt(prior) + smooth * has_cycle, 0) ** 2
+    index = np.maximum(prior + unit * smooth * has_cycle, 0)
     return ratio(index, index.mean(axis=0), 1)

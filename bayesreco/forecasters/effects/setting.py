@@ -11,7 +11,7 @@ from bayesreco.forecasters.effects.family import Family
 from bayesreco.forecasters.effects.levels import Adjustment, Observed
 from bayesreco.forecasters.effects.recurring import Days, recurring_days
 from bayesreco.forecasters.effects.regression import regression_effects
-from bayesreco.forecasters.effects.seasons import Cycle, seasonal_factor
+from bayesreco.forecasters.effects.seasons import Cycle, drifting, seasonal_factor
 
 SHORT_SEASON = 24
 _FEWEST_ROWS = 13  # in the window of the local level
@@ -87,7 +87,10 @@ class Effects:
             return own
 
         def mean(values: Floats, weights: Floats) -> Floats:
-            sums = (each.reshape(-1, order, each.shape[1]).sum(axis=1) for each in (values * weights, weights))
+            sums = (
+                each.reshape(-1, order, each.shape[1]).sum(axis=1)
+                for each in (values * weights, weights)
+            )
             return ratio(next(sums), next(sums), 1)
 
         variance = np.asarray(own.variance)
@@ -116,10 +119,16 @@ def estimate(table: Floats, horizon: int, setting: Setting) -> Effects:
         others = besides(name)
         return others[:past] * data.level(others * factors.get(name, 1), window)
 
+    def ordinary() -> Observed:
+        """Leave out the events so far, which a long season or a later event could soak up."""
+        return data.without([at for each in events.values() for at in each.values()])
+
     for sweep in range(2):
-        # A long season could soak up a holiday, so it takes only what the holidays leave.
         if is_short or (has_season and sweep):
-            factors["season"] = seasonal_factor(data, cycle, family, besides("season"))
+            factors["season"] = seasonal_factor(
+                data if is_short else ordinary(), cycle, family, besides("season")
+            )
+            factors["season"] = drifting(data, cycle, factors["season"], expected("season"))
         if setting.regressors:
             places = cycle.places if is_short and past >= 2 * setting.season else None
             others = besides("regressors")
@@ -129,12 +138,14 @@ def estimate(table: Floats, horizon: int, setting: Setting) -> Effects:
             factors["regressors"] = found["regressors"].factor
         for name in events:
             if name == "recurring" and setting.days is not None and not sweep:
-                events[name] = _recurring(data, expected(name), setting.days, family)
+                events[name] = _recurring(ordinary(), expected(name), setting.days, cycle, family)
             if events[name]:
                 found[name] = event_effects(data, expected(name), events[name], len(ones), family)
                 factors[name] = found[name].factor
         if setting.long_cycle is not None:
-            factors["long"] = seasonal_factor(data, setting.long_cycle, family, besides("long"))
+            factors["long"] = seasonal_factor(
+                ordinary(), setting.long_cycle, family, besides("long")
+            )
 
     variance = np.zeros((horizon, table.shape[1]))
     for name, each in found.items():
@@ -146,10 +157,13 @@ def estimate(table: Floats, horizon: int, setting: Setting) -> Effects:
     return Effects(adjustment, seasonal, sizes, recurring, factors.get("long"))
 
 
-def _recurring(data: Observed, expected: Floats, days: Days, family: Family) -> dict[str, Ints]:
+def _recurring(
+    data: Observed, expected: Floats, days: Days, week: Cycle, family: Family
+) -> dict[str, Ints]:
     """Look in the largest series that have no parent."""
-    tops = family.generations[0]
+    tops, places = family.generations[0], week.places[: len(expected)]
     found: dict[str, Ints] = {}
     for series in tops[np.argsort(-expected[:, tops].sum(axis=0), kind="stable")[:_FEW_TOPS]]:
-        found |= recurring_days(days, data.y[:, series], expected[:, series])
+        usual = expected[:, series] * data.known[:, series]
+        found |= recurring_days(days, data.y[:, series], usual, places)
     return found
