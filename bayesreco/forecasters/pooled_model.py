@@ -1,7 +1,7 @@
 """An autoregression whose coefficients all series learn together.
 
-Each series is taken in square roots (unless it has negative values) and divided by its mean change.
-Its next value, less the mean of its last few, is regressed on:
+Each series is divided by its mean change. Its next value, less the mean of its last few, is
+regressed on:
 
 - its last four values, and those around one and two cycles ago, less the same mean;
 - its means over the last 3 and 12 cycles, less the same mean, to which it may revert;
@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints, batches, ratio
+from bayesreco.forecasters.roots import Moments, known_mean
 
 HUBER = 1.345
 _RECENT = 4
@@ -27,14 +28,6 @@ _RIDGE = 0.1
 _PASSES = 4
 _POOL_ROWS = 100_000
 _FLAT = 1e-3  # mean changes: a row of a series that stands still teaches nothing
-
-
-class Moments(NamedTuple):
-    """Forecasts and their sd, (horizon, series), and one-step residuals."""
-
-    mean: Floats
-    sd: Floats
-    residuals: Floats
 
 
 class Pool(NamedTuple):
@@ -123,17 +116,15 @@ class Paths:
 class Regression:
     """The rows of some series. Arrays are series by periods."""
 
-    def __init__(self, table: Floats, horizon: int, design: Design) -> None:
-        self.table, self.rooted = table, ~(table < 0).any(axis=0)
-        z = np.where(self.rooted, np.sqrt(np.abs(table)), table)
-        changes = (_mean(np.abs(z[lag:] - z[:-lag]), np.inf) for lag in (1, design.season))
+    def __init__(self, z: Floats, horizon: int, design: Design) -> None:
+        changes = (known_mean(np.abs(z[lag:] - z[:-lag]), np.inf) for lag in (1, design.season))
         self.unit = np.minimum(*changes)
         self.unit[~np.isfinite(self.unit) | (self.unit <= 0)] = 1
-        self.paths, known = Paths(z / self.unit, horizon, design), ~np.isnan(table)
-        self.centre, self.x = self.paths.regressors(np.arange(len(table)))
+        self.paths, known = Paths(z / self.unit, horizon, design), ~np.isnan(z)
+        self.centre, self.x = self.paths.regressors(np.arange(len(z)))
         self.has_residual: Bools = (known & (known.cumsum(axis=0) > design.warm_up)).T
         self.target = np.where(self.has_residual, (z / self.unit).T - self.centre, 0)
-        fading = _FADE ** (np.arange(len(table))[::-1] / design.cycle)
+        fading = _FADE ** (np.arange(len(z))[::-1] / design.cycle)
         self.weights = self.has_residual * (np.abs(self.x).max(axis=2) > _FLAT) * fading
 
     def fit(self, pool: Pool | None = None) -> tuple[Floats, Pool]:
@@ -155,20 +146,13 @@ class Regression:
         return own[:, :, 0], common
 
     def moments(self, coefficients: Floats) -> Moments:
-        """Forecast, on the data's scale."""
+        """Forecast. The sd comes from how an error passes on to later steps."""
         step = (self.x @ coefficients[:, :, None])[:, :, 0]
         errors = np.where(self.has_residual, self.target - step, np.nan).T
-        variance = _mean(errors**2, 1.0) * self.unit**2
-        centre = self.paths.ahead(coefficients, 0.0)
-        psi = self.paths.ahead(coefficients, 1.0) - centre
-        centre, spread = centre * self.unit, np.cumsum(psi**2, axis=0) * variance
-        fitted, root = (self.centre + step).T * self.unit, np.maximum(centre, 0)
-        fitted = np.where(self.rooted, np.maximum(fitted, 0) ** 2 + variance, fitted)
-        return Moments(
-            np.where(self.rooted, root**2 + variance, centre),
-            np.sqrt(np.where(self.rooted, 4 * root**2 * spread + 2 * spread**2, spread)),
-            np.where(self.has_residual.T, self.table - fitted, np.nan),
-        )
+        mean = self.paths.ahead(coefficients, 0.0)
+        psi = self.paths.ahead(coefficients, 1.0) - mean
+        sd = np.sqrt(np.cumsum(psi**2, axis=0) * known_mean(errors**2, 1.0))
+        return Moments(mean * self.unit, sd * self.unit, errors * self.unit)
 
 
 def pooled_moments(table: Floats, horizon: int, season: int) -> Moments:
@@ -184,8 +168,3 @@ def pooled_moments(table: Floats, horizon: int, season: int) -> Moments:
         regression = Regression(table[:, series], horizon, design)
         parts.append(regression.moments(regression.fit(pool)[0]))
     return Moments(*map(np.hstack, zip(*parts, strict=True)))
-
-
-def _mean(values: Floats, otherwise: float) -> Floats:
-    known = ~np.isnan(values)
-    return ratio(np.where(known, values, 0).sum(axis=0), known.sum(axis=0), otherwise)

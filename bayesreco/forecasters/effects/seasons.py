@@ -1,8 +1,8 @@
 """Seasonal indices that keep what repeats from cycle to cycle, and borrow the rest from a parent.
 
 A series' raw index is its sum at each place in the cycle over what its level would give there. The
-difference from its parent's index, over the root of that, is split into octaves of frequency. Each is
-multiplied by `1 - noise / power` (block James-Stein), with the noise measured by how much the
+difference from its parent's index, over the root of that, is split into octaves of frequency. Each
+is multiplied by `1 - noise / power` (block James-Stein), with the noise measured by how much the
 cycles disagree. Lone peaks, which no octave holds, are put back where they stand out.
 """
 
@@ -22,6 +22,7 @@ _STEADY = 0.9
 _SIBLINGS = 2.0  # how many times the other series' choice of discount counts beside one's own
 _ALONE = 0.99  # a cycle with this share of the weight at a place is the only one there
 _FEW_PLACES = 4
+_NEIGHBOURS = 7  # places, which stand in for one that was never seen
 _LEAST_INDEX = 0.01
 _DRIFT_CYCLES = 25
 
@@ -109,6 +110,7 @@ def _shrunk(sums: Floats, means: Floats, prior: Floats, level: float) -> Floats:
     raw = np.maximum(ratio(sums.sum(axis=0), total, prior), 0)
     unit = np.sqrt(np.maximum(prior, _LEAST_INDEX))
     gap = (raw - prior) / unit
+    gap = np.where(total > 0, gap, moving_ratio(gap, (total > 0) * 1.0, _NEIGHBOURS))
     share = ratio(means, total)
     repeated = (share.max(axis=0) < _ALONE) & (total > 0)
     # Each cycle's part in the error of `gap`, allowing for its own pull on the raw index.
