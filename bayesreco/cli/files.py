@@ -16,7 +16,7 @@ _INPUTS = (
     "file", "hierarchy", "base", "residuals", "fitted", "history", "sd", "samples", "bounds",
     "proportions", "future",
 )  # fmt: skip
-_TABLES, _PICTURES = ("output", "forecasts"), ("plot", "report")
+_TABLES, _PICTURES = ("output", "forecasts", "effects"), ("plot", "report")
 
 
 def check(args: Namespace) -> None:

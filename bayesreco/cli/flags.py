@@ -102,10 +102,21 @@ def add_method(parser: ArgumentParser, *, several: bool = False) -> None:
         "--nonnegative",
         nargs="?",
         const=True,
-        default=False,
         metavar="SOLVER",
         help="Allow no negative forecast. Optionally bpv, pcg, sgp, osqp, or the heuristics sntz "
-        "and kann.",
+        "and kann. From a history, auto does this for the series that have never been negative.",
+    )
+    add(
+        "--no-nonnegative",
+        dest="nonnegative",
+        action="store_const",
+        const=False,
+        help="Let auto give negative forecasts too.",
+    )
+    add(
+        "--project-draws",
+        action="store_true",
+        help="Make each draw non-negative by a solve of its own, which raises the means.",
     )
     for side in ("lower", "upper"):
         add(
@@ -136,8 +147,11 @@ def add_method(parser: ArgumentParser, *, several: bool = False) -> None:
 def add_forecaster(parser: ArgumentParser) -> None:
     """Add the base models, and where they are fitted."""
     add = parser.add_argument_group("base forecasts").add_argument
-    models = "ets (the default), ets_additive, arima, naive or snaive."
-    add("--forecaster", default="ets", metavar="NAME", help=models)
+    models = (
+        "auto, ets, ets_additive, arima, theta, pooled, intermittent, naive or snaive; or several, "
+        "to be combined. By default auto for that method, and ets for the others."
+    )
+    add("--forecaster", type=listed, action="extend", metavar="A,B", help=models)
     add("--transform", type=number_or_text, metavar="NAME", help="log, boxcox or a Box-Cox power.")
     add("--engine", default="statsmodels", metavar="NAME", help="statsmodels or statsforecast.")
     add("--jobs", type=whole, default=-1, metavar="N", help="Processes; by default, every core.")
@@ -173,14 +187,16 @@ def add_results(group: Any, intervals: str) -> None:
     group.add_argument("--intervals", type=_coverages, metavar="A,B", help=about)
 
 
-def add_forecast_output(parser: ArgumentParser) -> None:
-    """Add the output of `forecast` and `reconcile`."""
+def add_forecast_output(parser: ArgumentParser) -> Any:
+    """Add the output of `forecast` and `reconcile`. Returns the group."""
     group = add_output(parser, "the forecasts", "a fan chart", "-")
     add_results(group, "80,95")
     add = group.add_argument
     add("--layout", default="long", choices=("long", "wide", "nixtla"), help="long by default.")
+    add("--cumulative", action="store_true", help="Give the running sums over the horizon.")
     add("--plot-series", action="append", metavar="SERIES", help="Draw this. May be repeated.")
     add("--plot-level", metavar="LEVEL", help="Draw the largest series of this level.")
+    return group
 
 
 def add_table(parser: ArgumentParser, options: type, main: Any = None) -> None:

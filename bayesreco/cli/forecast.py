@@ -2,8 +2,11 @@
 
 from argparse import Namespace
 
-from bayesreco.cli import keywords, results
+import pandas as pd
+
+from bayesreco.cli import files, keywords, results
 from bayesreco.cli.console import Console
+from bayesreco.core.errors import InputError
 from bayesreco.core.limits import MAX_HORIZON, check_count
 from bayesreco.pipeline.base_forecasts import structure_for
 from bayesreco.pipeline.forecast import forecast
@@ -18,4 +21,10 @@ def run(args: Namespace, console: Console) -> None:
     history = load_history(args.file, args.hierarchy, **keywords.for_table(args))
     horizon = check_count("horizon", args.horizon, MAX_HORIZON)
     results.check_fit(args, structure_for(history, args.temporal), [horizon])
-    results.deliver(forecast(history, method=method, **options), args, console)
+    if args.effects is not None and history.holidays is None and history.regressors is None:
+        raise InputError("--effects are those of --holidays and --regressors. Add one of them.")
+    fc = forecast(history, method=method, **options)
+    results.deliver(fc, args, console)
+    if args.effects is not None:
+        effects = fc.diagnostics.get("effects", pd.DataFrame(index=history.hierarchy.names))
+        files.save_table(effects.rename_axis("series").reset_index(), args.effects, args, console)

@@ -29,8 +29,9 @@ def for_table(args: Namespace) -> dict[str, Any]:
 
 def for_forecaster(args: Namespace) -> dict[str, Any]:
     """Return how to make base forecasts."""
-    same = ("horizon", "temporal", "forecaster", "transform", "engine")
+    same = ("horizon", "temporal", "transform", "engine")
     return {name: getattr(args, name) for name in same} | {
+        "forecaster": names[0] if (names := args.forecaster) and len(names) == 1 else names,
         "n_jobs": args.jobs,
         "client": args.scheduler,
         "progress": False if args.quiet and args.progress is None else args.progress,
@@ -39,8 +40,11 @@ def for_forecaster(args: Namespace) -> dict[str, Any]:
 
 def for_reconciler(args: Namespace) -> dict[str, Any]:
     """Return the constraints and what else every method takes."""
-    same = ("nonnegative", "fixed", "draws", "seed", "solver", "duplicates")
-    return {name: getattr(args, name) for name in same} | {"bounds": _bounds(args)}
+    same = ("fixed", "draws", "seed", "solver", "duplicates")
+    options = {name: getattr(args, name) for name in same} | {"bounds": _bounds(args)}
+    if args.nonnegative is not None:
+        options["nonnegative"] = args.nonnegative
+    return options | ({"settings": {"project_draws": True}} if args.project_draws else {})
 
 
 def methods(args: Namespace, names: Sequence[str]) -> list[Any]:

@@ -19,7 +19,7 @@ from bayesreco.core.version import __version__
 from bayesreco.tables.options import HistoryOptions, ReadOptions, SeriesOptions
 
 _FORMATS = "CSV, TSV, gzip, Parquet or xlsx, long or wide; - is standard input."
-_LISTS = ("--intervals", "--methods", "--temporal")
+_LISTS = ("--intervals", "--methods", "--temporal", "--forecaster")
 _PRISON = 'prison.csv --hierarchy "state * gender * legal"'
 EXAMPLES = {
     "demo": "",
@@ -151,7 +151,8 @@ def _history(parser: ArgumentParser) -> Any:
 
 def _forecast(parser: ArgumentParser) -> None:
     main = _history(parser)
-    flags.add_forecast_output(parser)
+    about = "Write the relative effect of each holiday and regressor on each series."
+    flags.add_forecast_output(parser).add_argument("--effects", metavar="FILE", help=about)
     flags.add_method(parser)
     flags.add_forecaster(parser)
     flags.add_table(parser, HistoryOptions, main)
@@ -170,6 +171,7 @@ def _reconcile(parser: ArgumentParser) -> None:
         help="Standard deviations, if FILE has no column sd and no limits such as lo_80 and hi_80.",
     )
     add("--samples", metavar="FILE", help="Joint draws of the base forecasts, with a column draw.")
+    add("--combine", action="store_true", help="Make one forecast of the file's several models.")
     flags.add_forecast_output(parser)
     flags.add_method(parser)
     flags.add_table(parser, SeriesOptions)

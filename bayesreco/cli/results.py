@@ -46,6 +46,7 @@ def forecasts_in(result: Any) -> list[Forecast]:
 
 def deliver(result: Any, args: Namespace, console: Console) -> None:
     """Summarise and write a forecast, or those of several models and cutoffs."""
+    result = result.cumulative() if args.cumulative else result
     forecasts = forecasts_in(result)
     if len(forecasts) > 1 and (args.plot or args.report):
         raise InputError(

@@ -19,9 +19,10 @@ from bayesreco.evaluation.origins import Origin, choose_ends, cut
 from bayesreco.evaluation.result import Backtest
 from bayesreco.evaluation.summary import Trial, unscaled
 from bayesreco.evaluation.supplied import Supplied
-from bayesreco.forecasters import Forecaster, get_forecaster
+from bayesreco.forecasters.registry import Choice
 from bayesreco.models.model import Model
 from bayesreco.pipeline.base_forecasts import Orders, Prepared, split_orders, structure_for
+from bayesreco.pipeline.forecast import get_forecasters
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History, load_history
@@ -40,14 +41,14 @@ def backtest(
     time: Any = None,
     value: Any = None,
     temporal: Orders = None,
-    forecaster: str | Forecaster = "ets",
+    forecaster: Choice | None = None,
     transform: str | float | None = None,
     engine: str = "statsmodels",
     base: Any = None,
     sd: Any = None,
     residuals: Any = None,
     model: Any = None,
-    nonnegative: bool | str = False,
+    nonnegative: bool | str | None = None,
     bounds: Any = None,
     fixed: Any = None,
     settings: Mapping[str, Any] | None = None,
@@ -66,6 +67,7 @@ def backtest(
     """Score reconciliation methods on rolling origins.
 
     Base forecasts are made once at each origin, from nothing later, and all methods share them.
+    But if no `forecaster` is named, `"auto"` has its own.
     A series that starts after an origin has no part in it, and unknown values are not scored.
     A method that fails at an origin has no scores there, and is reported. Arguments that are not
     listed here are those of `forecast`.
@@ -93,11 +95,14 @@ def backtest(
     given = {"base": base, "sd": sd, "residuals": residuals}
     fitting = {"step": step, "window": window, "reselect": reselect, "cache": cache}
     fitting |= {"forecaster": forecaster, "transform": transform, "engine": engine}
+    fitting["forecaster"] = (
+        None if isinstance(forecaster, str) and forecaster == "ets" else forecaster
+    )
     _check_source({**given, "model": model}, fitting)
     if base is None or horizon is not None:
         horizon = check_count("horizon", horizon, MAX_HORIZON)
     reselect = check_count("reselect", reselect, MAX_HORIZON)
-    forecaster = get_forecaster(forecaster, transform=transform, engine=engine)
+    named, for_auto = get_forecasters(forecaster, transform, engine)
     shares, entropy = read_coverages("intervals", intervals), int(make_rng(seed).integers(2**62))
     hierarchy, temporal = split_orders(hierarchy, temporal)
     history = load_history(frame, hierarchy, time=time, value=value, **table)
@@ -125,7 +130,7 @@ def backtest(
     if own is None:
         calibrated = any(method.model == "auto" for method in chosen.values())
         prepared, about_base = fit_origins(
-            cuts, structure, forecaster, reselect, cache, workers, calibrated=calibrated
+            cuts, structure, named, for_auto if calibrated else None, reselect, cache, workers
         )
     else:
         prepared, about_base = [own.prepare(origin) for origin in cuts], own.notes

@@ -6,13 +6,14 @@ each order to its `models`, `fallbacks` and `forms`, a list entry per series. No
 Later releases must go on reading this, and must not change how a name is computed. The names of the
 forecasters' classes and options, and of the fields of their forms, are thus part of the format.
 
-Two entries are optional, since release 0.1.0 did not write them: `name`, the file's own, and in
-each order `retry`, the positions of the series that a fault of the machine touched. Those are
-fitted again whenever the file is read.
+Some entries are optional, since release 0.1.0 did not write them: `name`, the file's own; and in
+each order `retry`, the positions of the series that a fault of the machine touched, which are
+fitted again whenever the file is read; `counts`, those of the series with count distributions; and
+for a combination `listed` and `members`, whose `j`th has the arrays `mean_k_j` and so on.
 
-The calibration of `"auto"` is a JSON file beside the archive: a list of pairs of an order and its
-factors, and last (but not in 0.1.0) a checksum. A release that calibrates differently must give it
-another name.
+The calibration of `"auto"` is a JSON file beside the archive: a list of pairs of an order and what
+was learnt, and last a checksum. A release that calibrates differently gives it another name, and
+leaves the files of earlier ones alone.
 """
 
 import hashlib
@@ -37,12 +38,15 @@ from bayesreco.core.errors import InputError, warn
 from bayesreco.core.version import __version__
 from bayesreco.forecasters import BaseForecasts, Forecaster
 from bayesreco.forecasters.arima_model import ARIMAForm
+from bayesreco.forecasters.effects.setting import Setting
 from bayesreco.forecasters.ets_model import ETSForm
 from bayesreco.forecasters.protocol import FAILED
+from bayesreco.forecasters.roots import Moments
+from bayesreco.forecasters.table import Combined
 from bayesreco.forecasters.transformed import TransformedForm
-from bayesreco.pipeline.auto import Calibrations, order_fits
+from bayesreco.pipeline.auto import Calibrations
 from bayesreco.pipeline.base_forecasts import Prepared
-from bayesreco.pipeline.calibration import Calibration, expected_refits, is_possible
+from bayesreco.pipeline.calibration import Calibration
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History
@@ -54,6 +58,8 @@ _ARRAYS = ("mean", "sd", "residuals")
 _FORMS: dict[str, Any] = {"ets": ETSForm, "arima": ARIMAForm, "transformed": TransformedForm}
 _PLAIN = (type(None), bool, int, float, str)
 _CHECKSUM = "sha256"
+_CALIBRATION = 2  # the way of calibrating, which is in the file's name
+_LEARNT = ("weights", "scales", "common", "refits")
 
 
 class Stored(NamedTuple):
@@ -76,6 +82,7 @@ class Cache:
         if not isinstance(folder, str | os.PathLike) or not str(folder):
             raise InputError(f"cache must be the path of a folder; got {folder!r}.")
         self._structure, self._periods, self._warned = structure, periods, False
+        self._learns = bool(getattr(forecaster, "learns_calendar", False))
         self._settings = {
             "forecaster": _describe(forecaster),
             "periods": periods,
@@ -92,14 +99,18 @@ class Cache:
         except OSError:
             pass  # the first attempt to write says so
 
-    def path(self, values: Floats, chosen_on: Floats | None, changes: Sequence[Any] = ()) -> Path:
+    def path(
+        self, values: Floats, chosen_on: Floats | None, changes: Sequence[Any], setting: Setting
+    ) -> Path:
         """Return the file for a fit to `values`, with models chosen on them or on other values.
 
-        `changes` are those of the clocks, for each of the two. Only if any do they count.
+        `changes` are those of the clocks, for each of the two. Only if any do they count, and
+        the `setting` only as far as 0.1.0 could not have had it.
         """
         data = [None if each is None else _digest(each) for each in (values, chosen_on)]
         clock = {"clock": changes} if any(changes) else {}
-        key = json.dumps({**self._settings, "data": data, **clock}, sort_keys=True)
+        effects = _describe_setting(setting, self._learns)
+        key = json.dumps({**self._settings, "data": data, **clock, **effects}, sort_keys=True)
         return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
     def save(self, path: Path, fits: Fits) -> None:
@@ -112,11 +123,17 @@ class Cache:
                 "fallbacks": [fit.fallbacks.get(name) for name in fit.names],
                 "forms": _encode_all(fit.forms),
                 "retry": [at for at, name in enumerate(fit.names) if name in fit._retry],
+                "counts": np.flatnonzero(fit._counts).tolist(),
+                "members": list(fit._members) if isinstance(fit, Combined) else [],
+                "listed": isinstance(fit, Combined) and fit._listed,
             }
             for order, fit in fits.items()
         }
         about = {"format": FORMAT, "bayesreco": __version__, "name": path.name, "orders": orders}
         arrays = {f"{part}_{k}": getattr(fit, part) for k, fit in fits.items() for part in _ARRAYS}
+        for k, fit in fits.items():
+            for j, member in enumerate(fit._members.values() if isinstance(fit, Combined) else ()):
+                arrays |= {f"{part}_{k}_{j}": getattr(member, part) for part in _ARRAYS}
         content = io.BytesIO()
         np.savez(content, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
         with suppress(OSError):  # calibrations of the fits that these replace
@@ -152,7 +169,7 @@ class Cache:
             return
         path = _calibration_path(fitted, prepared.hierarchy)
         pairs = [
-            (order, {"overall": each.overall, "scales": each.scales, "refits": each.refits})
+            (order, {part: getattr(each, part) for part in _LEARNT})
             for order, each in calibrations.items()
         ]
         self._write(path, json.dumps([*pairs, (_CHECKSUM, _checksum(path, pairs))]).encode())
@@ -164,20 +181,9 @@ class Cache:
             return None
         with _reading(path, "calibrated") as file:
             pairs = json.load(file)
-            has_checksum = pairs[-1][0] == _CHECKSUM
-            if has_checksum and pairs.pop()[1] != _checksum(path, pairs):
+            if pairs.pop() != [_CHECKSUM, _checksum(path, pairs)]:
                 raise ValueError("wrong checksum")
-            found = {order: Calibration(**each) for order, each in pairs}
-            across = (prepared.hierarchy.factors or (prepared.hierarchy,))[0]
-            possible = all(is_possible(each, across) for each in found.values())
-            if not possible or list(found) != list(prepared.fits):
-                raise ValueError("wrong orders, levels or factors")
-            # The only trace that 0.1.0 left of failed refits is that it counted too few.
-            if has_checksum or all(
-                found[order].refits in expected_refits(values, across, fit, season)
-                for order, values, _, fit, season in order_fits(prepared)
-            ):
-                return found
+            return {order: Calibration(**each) for order, each in pairs}
         return None
 
     def _read_fits(self, archive: zipfile.ZipFile, about: Any, path: Path, past: History) -> Stored:
@@ -220,7 +226,8 @@ def _reading(path: Path, done: str) -> Iterator[BinaryIO]:
 def _calibration_path(fitted: Path, structure: Hierarchy) -> Path:
     """A calibration depends on the levels, which base forecasts do not."""
     levels = json.dumps({name: at.tolist() for name, at in structure.levels.items()})
-    return fitted.with_suffix(f".{hashlib.sha256(levels.encode()).hexdigest()[:16]}.json")
+    digest = hashlib.sha256(levels.encode()).hexdigest()[:16]
+    return fitted.with_suffix(f".{digest}.{_CALIBRATION}.json")
 
 
 def _checksum(path: Path, pairs: list[Any]) -> str:
@@ -248,7 +255,14 @@ def _read_order(
     else:
         # 0.1.0 recorded only the exception, and under it damaged machine code could raise any.
         retry = frozenset(name for name, why in fallbacks.items() if why.startswith(FAILED))
-    return BaseForecasts(mean, sd, residuals, models, fallbacks, names, forms, retry)
+    counts = np.isin(np.arange(len(names)), entries.get("counts", []))
+    flags = tuple(counts.tolist()) if counts.any() else ()
+    fit = BaseForecasts(mean, sd, residuals, models, fallbacks, names, forms, retry, flags)
+    members = {
+        name: Moments(*(_read_array(archive, f"{part}_{order}_{j}") for part in _ARRAYS))
+        for j, name in enumerate(entries.get("members", ()))
+    }
+    return Combined(**vars(fit), _members=members, _listed=entries["listed"]) if members else fit
 
 
 def _encode_all(forms: Sequence[Any]) -> list[Any]:
@@ -283,10 +297,29 @@ def _digest(values: Floats) -> str:
     return f"{values.shape}{hashlib.sha256(same.tobytes()).hexdigest()}"
 
 
+def _describe_setting(setting: Setting, learns: bool) -> dict[str, Any]:
+    if not (learns or setting.holidays or setting.regressors):
+        return {}
+    long_cycle = setting.long_cycle
+    arrays = {
+        "parents": setting.family.parents,
+        "places": np.zeros(0) if long_cycle is None else long_cycle.places,
+        "days": np.zeros(0) if setting.days is None else setting.days.astype(np.int64),
+        **{
+            f"holiday {name}": at
+            for name, at in {**setting.holidays, **setting.near_holidays}.items()
+        },
+        **{f"regressor {name}": x for name, x in setting.regressors.items()},
+    }
+    return {"setting": {name: _digest(each.astype(float)) for name, each in arrays.items()}}
+
+
 def _describe(value: Any) -> Any:
     """Describe one of our forecasters by its options, and a user's by its state and source."""
     kind = type(value)
-    if isinstance(value, np.generic) or kind in (*_PLAIN, tuple):
+    if kind is tuple:
+        return [_describe(each) for each in value]
+    if isinstance(value, np.generic) or kind in _PLAIN:
         return _encode(value)
     if is_dataclass(value) and kind.__module__.startswith("bayesreco."):
         # Defaults are left out, so that a release can add an option without changing any name.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import cpu_count
@@ -14,9 +14,12 @@ from bayesreco.core import parallel
 from bayesreco.evaluation.cache import Cache, Fits
 from bayesreco.evaluation.origins import Origin
 from bayesreco.forecasters import Forecaster
-from bayesreco.forecasters.batch import describe_runaways, fit_again
-from bayesreco.pipeline.auto import Calibrated, Calibrations, calibrate_orders, order_fits
+from bayesreco.forecasters.batch import fit_again
+from bayesreco.forecasters.each import describe_runaways
+from bayesreco.forecasters.table import TableForecaster
+from bayesreco.pipeline.auto import Calibrated, Calibrations, calibrate_orders
 from bayesreco.pipeline.base_forecasts import Prepared, assemble, joined, prepare
+from bayesreco.pipeline.base_models import BaseModels, season_at
 from bayesreco.pipeline.local_clock import clock_changes
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.hierarchy import Hierarchy
@@ -42,18 +45,49 @@ def fit_origins(
     origins: Sequence[Origin],
     structure: Hierarchy,
     forecaster: Forecaster,
+    for_auto: Forecaster | None,
     reselect: int,
     folder: Any,
     workers: Workers,
-    *,
-    calibrated: bool,
 ) -> tuple[list[Prepared], list[str]]:
     """Return each origin's base forecasts, and notes. Choose models every `reselect` origins."""
-    first = origins[0]
     choosers = _choosers(origins, reselect)
+    fit = partial(_fit_all, origins, structure, choosers, folder, workers)
+    named = fit(forecaster)
+    notes = list(_notes(origins, named.prepared, len(named.cached)))
+    if for_auto is None:
+        return named.prepared, notes
+    own = named if for_auto is forecaster else fit(for_auto)
+    if own is not named:
+        notes.append("auto has its own base models. The scores of base are those of ETS.")
+    made = _calibrate(own, choosers, for_auto, workers)
+    return [
+        Calibrated(**vars(each), for_auto=auto, calibrations=made[by])
+        for each, auto, by in zip(named.prepared, own.prepared, choosers, strict=True)
+    ], notes
+
+
+class _Fitted(NamedTuple):
+    """One forecaster's base forecasts at each origin, and those that came from the cache."""
+
+    prepared: list[Prepared]
+    cached: set[int]
+    cache: Cache | None
+    paths: list[Path]
+
+
+def _fit_all(
+    origins: Sequence[Origin],
+    structure: Hierarchy,
+    choosers: list[int],
+    folder: Any,
+    workers: Workers,
+    forecaster: Forecaster,
+) -> _Fitted:
+    first, cycle = origins[0], cycle_length(structure)
     cache, paths, done = None, [], {}
     if folder is not None:
-        periods = len(first.actual) * cycle_length(structure)
+        periods = len(first.actual) * cycle
         cache = Cache(folder, forecaster, structure, periods, int(first.past.timeline.season))
         changes = [clock_changes(each.past.timeline, structure, each.horizon) for each in origins]
         paths = [
@@ -61,6 +95,7 @@ def fit_origins(
                 origin.past.values,
                 None if at == by else origins[by].past.values,
                 (changes[at], changes[by]),
+                BaseModels.of(origin.past, forecaster, origin.horizon, cycle).setting,
             )
             for at, (origin, by) in enumerate(zip(origins, choosers, strict=True))
         ]
@@ -92,14 +127,7 @@ def fit_origins(
         assemble(origin.past, origin.started.structure, origin.horizon, *joined(done[at]), done[at])
         for at, origin in enumerate(origins)
     ]
-    if calibrated:
-        chosen = {at: prepared[at] for at in choosers}
-        made = _calibrate(chosen, cached, cache, paths, forecaster, workers)
-        prepared = [
-            Calibrated(**vars(each), calibrations=made[choosers[at]])
-            for at, each in enumerate(prepared)
-        ]
-    return prepared, list(_notes(origins, prepared, len(cached)))
+    return _Fitted(prepared, cached, cache, paths)
 
 
 def _choosers(origins: Sequence[Origin], reselect: int) -> list[int]:
@@ -159,15 +187,14 @@ def _notes(origins: Sequence[Origin], prepared: list[Prepared], cached: int) -> 
 
 
 def _calibrate(
-    prepared: dict[int, Prepared],
-    cached: set[int],
-    cache: Cache | None,
-    paths: list[Path],
+    fitted: _Fitted,
+    choosers: list[int],
     forecaster: Forecaster,
     workers: Workers,
 ) -> dict[int, Calibrations]:
     """Calibrate each origin's base models, unless the cache holds that beside their fits."""
-    done = {}
+    _, cached, cache, paths = fitted
+    prepared, done = {at: fitted.prepared[at] for at in choosers}, {}
     for at, each in prepared.items():
         if cache and at in cached and (found := cache.load_calibrations(paths[at], each)):
             done[at] = found
@@ -200,11 +227,15 @@ def _fit(
 ) -> Fits:
     """Fit an origin, with any models to reuse. Of stored fits, only the marked ones are made."""
     (past, structure, reuse, stored), running = task, vars(workers)
-    # Stored fits are for real hours, and cannot be joined with new ones on the local clock.
-    if stored is None or clock_changes(past.timeline, structure, horizon):
-        return prepare(past, structure, forecaster, horizon=horizon, reuse=reuse, **running).fits
-    prepared = assemble(past, structure, horizon, *joined(stored), stored)
-    return {
-        order: fit_again(fit, values, forecaster, season, (reuse or {}).get(order), **running)
-        for order, values, _, fit, season in order_fits(prepared)
-    }
+    if stored is not None and not isinstance(forecaster, TableForecaster):
+        models = BaseModels.of(past, forecaster, horizon, cycle_length(structure))
+        # A series can be fitted again alone only if nothing was done to it before or after.
+        if models.clock is None and not models.setting.acts_on(models.values):
+            season, reuse = past.timeline.season, reuse or {}
+            return {
+                k: fit_again(
+                    fit, models.sums(k), forecaster, season_at(k, season), reuse.get(k), **running
+                )
+                for k, fit in stored.items()
+            }
+    return prepare(past, structure, forecaster, horizon=horizon, reuse=reuse, **running).fits

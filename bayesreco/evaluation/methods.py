@@ -9,12 +9,12 @@ import numpy as np
 from bayesreco.core.errors import InputError, check_choice, warn
 from bayesreco.core.lists import as_list
 from bayesreco.evaluation.launches import Started
-from bayesreco.models.inputs import check_options, kept_series, read_constraints
+from bayesreco.models.inputs import check_options, kept_series
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
 from bayesreco.models.single_level.top_down import TopDown
 from bayesreco.pipeline.base_forecasts import Prepared
-from bayesreco.pipeline.forecast import reconcile_prepared
+from bayesreco.pipeline.from_history import check_constraints, reconcile_prepared
 from bayesreco.results import Forecast
 from bayesreco.tables.door import Past, keep_bounds
 from bayesreco.tables.forecasts.align import bounds_at
@@ -45,11 +45,14 @@ class Method:
         fixed = None if given["fixed"] is None else kept_series(given["fixed"], structure)
         # A table is checked at each origin, for its periods.
         undated = bound_arrays(bounds, lambda cells: np.full((1, len(structure)), np.nan))
-        read_constraints(structure, rows, given["nonnegative"], undated, fixed, given["settings"])
+        others = undated, fixed, given["settings"]
+        check_constraints(structure, rows, model, given["nonnegative"], *others)
         settings = given["settings"] and dict(given["settings"])
         return cls(model, given | {"bounds": bounds, "fixed": fixed, "settings": settings})
 
-    def forecast(self, prepared: Prepared, started: Started, seed: int) -> Forecast:
+    def forecast(
+        self, prepared: Prepared, started: Started, seed: int, *, paths: bool = True
+    ) -> Forecast:
         """Reconcile one origin's base forecasts, which are of the series that had `started`."""
         model, fixed = self.model, self.options["fixed"]
         bounds = bounds_at(self.options["bounds"], prepared.labels)
@@ -62,7 +65,7 @@ class Method:
                     started.whole, started.columns
                 )
         options = self.options | {"bounds": bounds, "fixed": fixed}
-        return reconcile_prepared(prepared, model, seed=seed, **options)
+        return reconcile_prepared(prepared, model, seed=seed, linked=paths, **options)
 
 
 def _warn_of_foresight(proportions: Past) -> None:

@@ -64,17 +64,8 @@ def cut(
         if structure.factors is not None:
             actual = to_cycles(actual, structure.factors[1])
         observed = replace(past, values=recorded[first:end])
-        label, own = history.timeline[end - 1], _with_whole_cycle(started.history(past), length)
+        label, own = history.timeline[end - 1], started.history(past)
         yield Origin(label, end, horizon, own, actual, started, observed)
-
-
-def _with_whole_cycle(past: History, length: int) -> History:
-    """Count a series as zero from the start of the last cycle, if it was launched within it."""
-    if length == 1 or not np.isnan(past.values[-length]).any():
-        return past
-    early = np.logical_and.accumulate(np.isnan(past.values), axis=0)
-    early[:-length] = False
-    return replace(past, values=np.where(early, past.observed, past.values))
 
 
 def choose_ends(

@@ -65,7 +65,8 @@ class Scorer:
         scored = {BASE: self._base(prepared, started, actual, seed)}
         for label, method in self.methods.items():
             try:
-                forecast = method.forecast(prepared, started, seed)
+                # Every score is of one horizon at a time.
+                forecast = method.forecast(prepared, started, seed, paths=False)
                 scored[label] = self._reconciled(forecast, started, actual, seed)
             except (InputError, ConvergenceError, np.linalg.LinAlgError) as error:
                 scored[label] = Scored(fallbacks=(f"Failed: {error}",))

@@ -12,7 +12,8 @@ from bayesreco.evaluation.methods import BASE
 from bayesreco.evaluation.origins import Origin
 from bayesreco.evaluation.point_scores import average, divide, naive_error
 from bayesreco.evaluation.scoring import Scored, padded
-from bayesreco.pipeline.base_forecasts import Prepared, season_at
+from bayesreco.pipeline.base_forecasts import Prepared
+from bayesreco.pipeline.base_models import season_at
 from bayesreco.structure.cycles import join_orders, of_order, to_cycles
 
 AXES = ("origin", "horizon", "series")

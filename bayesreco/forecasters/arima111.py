@@ -13,7 +13,7 @@ from bayesreco.forecasters.gaps import filled
 from bayesreco.forecasters.roots import Moments
 
 THETAS = (-0.99, -0.97, -0.94, -0.9, -0.84, -0.76, -0.66, -0.54, -0.4, -0.2, 0.0, 0.25, 0.5)
-_LARGEST_PHI = 0.95
+_LARGEST_PHI = 0.98
 _TEMPER = 0.5  # of the log likelihood: all the candidates are wrong, and an average is safer
 _RIDGE = 1.0  # the weight of one value, which draws the autoregression toward none
 _EXACT = 1e-20  # on a series of unit spread, a smaller mean square is an exact fit

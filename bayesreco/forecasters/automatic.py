@@ -11,7 +11,7 @@ from bayesreco.forecasters.filtering import Filtering
 from bayesreco.forecasters.gaps import count_known
 from bayesreco.forecasters.naive import degenerate, usable_season
 from bayesreco.forecasters.protocol import SeriesForecast, from_last_known, noting
-from bayesreco.forecasters.spikes import spikes
+from bayesreco.forecasters.spikes import SPIKES, spikes
 
 _FEWEST_CYCLES = 1.5  # of known values, in a series that spans the two that a season needs
 
@@ -29,7 +29,7 @@ class Automatic(Filtering):
             np.where(spiked, np.nan, y),
             horizon,
         )
-        return noting(fit, f"one-off spikes left out: {spiked.sum()}" if spiked.any() else None)
+        return noting(fit, f"{SPIKES}: {spiked.sum()}" if spiked.any() else None)
 
     def _on_unit_range(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         if fit := degenerate(y, horizon, self._fewest):

@@ -1,54 +1,36 @@
-"""Forecast every column of a table: once for each distinct series, and never losing the run."""
+"""`forecast_all`: read a table of series, and forecast every column."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from functools import partial
-from itertools import compress, repeat
-from json import JSONDecodeError
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreco.core import parallel
 from bayesreco.core.arrays import Floats
-from bayesreco.core.errors import InputError, check_choice, first_few, warn
+from bayesreco.core.errors import InputError, check_choice, first_few
 from bayesreco.core.labels import Matcher
 from bayesreco.core.limits import MAX_HORIZON, check_count, check_size
-from bayesreco.forecasters.intermittent import are_counts
-from bayesreco.forecasters.naive import SeasonalNaive, degenerate, usable_season
+from bayesreco.forecasters.each import fit_table, reported
+from bayesreco.forecasters.effects.family import Family
 from bayesreco.forecasters.protocol import (
-    FAILED,
     BaseForecasts,
     Forecaster,
     SeriesForecast,
     check_names,
     collect,
-    ended,
-    forecast_with,
-    from_last_known,
-    known_zero,
-    noting,
 )
-from bayesreco.forecasters.registry import get_forecaster
+from bayesreco.forecasters.registry import Choice, get_forecaster
+from bayesreco.forecasters.table import Job
 from bayesreco.tables.alignment import aligned, in_time_order
 from bayesreco.tables.axes import SERIES, TIME, Axis
 from bayesreco.tables.containers import read_labelled
 
-_RUNAWAY = 100
-
-
-class _Attempt(NamedTuple):
-    """One series' forecast, whether it stands in for a failed fit, and whether that may pass."""
-
-    fit: SeriesForecast
-    failed: bool = False
-    transient: bool = False
-
 
 def forecast_all(
     history: ArrayLike,
-    forecaster: str | Forecaster = "ets",
+    forecaster: Choice = "ets",
     *,
     horizon: int,
     season: int = 1,
@@ -68,8 +50,7 @@ def forecast_all(
     Args:
         history: Shape (time, series). Leading NaN marks a series that starts late. Dated rows, in
             an index or a column, may come in any order but may not skip a period.
-        forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"intermittent"`, `"naive"`,
-            `"snaive"`, a `Forecaster`, or a model of statsforecast or sktime.
+        forecaster: A name, a `Forecaster` or a list of them, as in `get_forecaster`.
         horizon: The number of steps ahead.
         season: Values per cycle: 12 for monthly data, 1 for no season.
         names: The series' names, for reports and to match `reuse`. By default a frame's column
@@ -87,31 +68,11 @@ def forecast_all(
     check_choice("gaps", gaps, ("error", "missing"))
     table, labels = _read_history(history, names)
     check_size("The forecasts", (horizon, table.shape[1]), "Lower the horizon.")
-    starts, forms = _starts(table, labels, gaps == "missing"), _forms(reuse, labels)
-
-    # NaN has many bit patterns, and zero has two.
-    table = np.where(np.isnan(table), np.nan, table + 0.0)
-    keys = [table[start:, column].tobytes() for column, start in enumerate(starts)]
-    distinct = dict(zip(keys, forms, strict=True))
-    results = parallel.run(
-        partial(_forecast_one, model, horizon, season),
-        distinct.items(),
-        n_jobs=n_jobs,
-        client=client,
-        progress="Fitting base models" if progress else None,
-    )
-    by_key = dict(zip(distinct, results, strict=True))
-    fits, failed, transient = zip(*(by_key[key] for key in keys), strict=True)
-    result = collect(fits, labels, len(table))
-    result = replace(result, _retry=frozenset(compress(labels, transient)))
-    if naive := list(compress(labels, failed)):
-        warn(
-            f"{len(naive):,} of {len(labels):,} series got a naive forecast: "
-            f"{first_few(naive)}. For the first, {result.fallbacks[naive[0]]}."
-        )
-    if message := describe_runaways(result.mean, table, labels):
-        warn(message)
-    return result
+    _check_values(table, labels, gaps == "missing")
+    running = {"n_jobs": n_jobs, "client": client, "progress": progress}
+    family = Family.unrelated(len(labels))
+    job = Job(horizon, season, labels, family, forms_of(reuse, labels), running)
+    return reported(fit_table(model, table, job), table)
 
 
 def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...]]:
@@ -134,8 +95,8 @@ def _read_history(history: Any, names: Any) -> tuple[Floats, tuple[Hashable, ...
     return in_time_order("history", data).values, check_names(names, table.shape[1])
 
 
-def _starts(table: Floats, names: tuple[Hashable, ...], gaps: bool) -> list[int]:
-    """Return the row in which each series starts. Without `gaps`, refuse any hole after it."""
+def _check_values(table: Floats, names: tuple[Hashable, ...], gaps: bool) -> None:
+    """Without `gaps`, refuse any hole after a series has started."""
     present = ~np.isnan(table)
     if not gaps and (empty := [names[at] for at in np.flatnonzero(~present.any(axis=0))]):
         raise InputError(
@@ -152,12 +113,12 @@ def _starts(table: Floats, names: tuple[Hashable, ...], gaps: bool) -> list[int]
             f"{holes[:, columns[0]].argmax()}). Fill them in, or mark unknown values with NaN and "
             "pass gaps='missing'."
         )
-    return list(present.argmax(axis=0))
 
 
-def _forms(reuse: BaseForecasts | None, names: tuple[Hashable, ...]) -> list[Any]:
+def forms_of(reuse: BaseForecasts | None, names: tuple[Hashable, ...]) -> tuple[Any, ...]:
+    """Return each series' form in an earlier result, or None."""
     if reuse is None:
-        return [None] * len(names)
+        return (None,) * len(names)
     if not isinstance(reuse, BaseForecasts):
         raise InputError(
             f"reuse must be an earlier result of forecast_all; got {type(reuse).__name__}."
@@ -168,46 +129,7 @@ def _forms(reuse: BaseForecasts | None, names: tuple[Hashable, ...]) -> list[Any
             f"reuse holds series {first_few(reuse.names)}, and none of {first_few(names)}. "
             "Pass the same names in both calls."
         )
-    return [reuse.forms[at] if at >= 0 else None for at in earlier]
-
-
-def _forecast_one(
-    model: Forecaster, horizon: int, season: int, task: tuple[bytes, Any]
-) -> _Attempt:
-    y = np.frombuffer(task[0])
-    attempt = _attempt(model, y, horizon, season, task[1])
-    # So that the stand-ins for constant and failed series are counts too.
-    if getattr(model, "forecasts_counts", False) and are_counts(y):
-        return attempt._replace(fit=replace(attempt.fit, counts=True))
-    return attempt
-
-
-def _attempt(model: Forecaster, y: Floats, horizon: int, season: int, form: Any) -> _Attempt:
-    if np.isnan(y).all():
-        return _Attempt(known_zero(len(y), horizon, "NotStarted", "not started: forecast as zero"))
-
-    def forecast(y: Floats, horizon: int) -> SeriesForecast:
-        return degenerate(y, horizon) or forecast_with(model, y, horizon, season, form)
-
-    try:
-        return _Attempt(ended(model, y, horizon, season) or from_last_known(forecast, y, horizon))
-    except Exception as error:
-        fit = SeasonalNaive().forecast(y, horizon=horizon, season=usable_season(len(y), season)[0])
-        fit = noting(fit, f"{FAILED} ({type(error).__name__}: {error})")
-        return _Attempt(fit, failed=True, transient=not _is_about_the_data(error))
-
-
-def _is_about_the_data(error: BaseException) -> bool:
-    """Tell a refusal of the values, or a numerical failure, which the same data would repeat."""
-    chain = [error]
-    while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
-        chain.append(cause)
-    # These are kinds of ValueError too, but they come from reading files.
-    of_files = (OSError, UnicodeError, JSONDecodeError)
-    return all(
-        isinstance(each, ValueError | ArithmeticError) and not isinstance(each, of_files)
-        for each in chain
-    )
+    return tuple(reuse.forms[at] if at >= 0 else None for at in earlier)
 
 
 def fit_again(
@@ -235,15 +157,3 @@ def _by_name(fit: BaseForecasts) -> dict[Hashable, SeriesForecast]:
     arrays, counts = (fit.mean.T, fit.sd.T, fit.residuals.T), fit._counts or repeat(False)
     parts = map(SeriesForecast, *arrays, fit.models, forms, reasons, counts)
     return dict(zip(fit.names, parts, strict=True))
-
-
-def describe_runaways(mean: Floats, history: Floats, names: Sequence[Hashable]) -> str | None:
-    """Name any absurd forecasts, which reconciliation would pass on to every total above them."""
-    wild = np.abs(mean).max(axis=0) > _RUNAWAY * np.fmax.reduce(np.abs(history))
-    if not wild.any():
-        return None
-    return (
-        f"The base forecasts of {first_few(list(compress(names, wild)))} reach over "
-        f"{_RUNAWAY} times the largest past value. A transform can do this to a noisy series: "
-        "check them, and try a milder transform or another forecaster."
-    )

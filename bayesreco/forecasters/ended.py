@@ -19,6 +19,11 @@ def idle_periods(y: Floats) -> int:
     return len(y) - 1 - int(sales[-1]) if len(sales) else len(y)
 
 
+def why_ended(y: Floats) -> str:
+    """Say for how long a series has been idle."""
+    return f"ended: nothing in the last {idle_periods(y)} periods, so it is forecast as zero"
+
+
 def has_ended(y: Floats, season: int) -> bool:
     """Tell whether the closing run of zeros and NaN is too long to be one of the series' gaps.
 

@@ -10,7 +10,7 @@ import numpy as np
 from bayesreco.core.arrays import Floats, as_floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.forecasters.ended import has_ended, idle_periods
+from bayesreco.forecasters.ended import has_ended, why_ended
 from bayesreco.forecasters.gaps import filled
 from bayesreco.tables.alignment import in_time_order
 from bayesreco.tables.containers import read_labelled
@@ -148,8 +148,7 @@ def ended(forecaster: object, y: Floats, horizon: int, season: int) -> SeriesFor
     """Forecast zero if the series has ended, and the forecaster has `detects_ends = True`."""
     if not (getattr(forecaster, "detects_ends", False) and has_ended(y, season)):
         return None
-    reason = f"ended: nothing in the last {idle_periods(y)} periods, so it is forecast as zero"
-    return known_zero(len(y), horizon, "Ended", reason)
+    return known_zero(len(y), horizon, "Ended", why_ended(y))
 
 
 def forecast_with(

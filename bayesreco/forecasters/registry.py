@@ -1,15 +1,23 @@
 """From a name and options to a forecaster."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from bayesreco.core.errors import InputError, check_choice
 from bayesreco.forecasters.adapters import adapted
 from bayesreco.forecasters.arima import ARIMA
+from bayesreco.forecasters.auto import Auto, Pooled
+from bayesreco.forecasters.combination import Several
 from bayesreco.forecasters.ets import ETS
 from bayesreco.forecasters.intermittent import Intermittent
 from bayesreco.forecasters.naive import Naive, SeasonalNaive
 from bayesreco.forecasters.protocol import Forecaster
 from bayesreco.forecasters.statsforecast_engine import StatsForecast
+from bayesreco.forecasters.table import TableForecaster
 from bayesreco.forecasters.theta import Theta
 from bayesreco.forecasters.transformed import Transformed
+
+Choice = str | Forecaster | Sequence[str | Forecaster]
 
 _AUTOMATIC: dict[str, Forecaster] = {
     "ets": ETS(),
@@ -17,8 +25,10 @@ _AUTOMATIC: dict[str, Forecaster] = {
     "arima": ARIMA(),
 }
 _NAMED: dict[str, Forecaster] = {
+    "auto": Auto(),
     **_AUTOMATIC,
     "theta": Theta(),
+    "pooled": Pooled(),
     "intermittent": Intermittent(),
     "naive": Naive(),
     "snaive": SeasonalNaive(),
@@ -26,7 +36,7 @@ _NAMED: dict[str, Forecaster] = {
 
 
 def get_forecaster(
-    forecaster: str | Forecaster,
+    forecaster: Choice,
     *,
     transform: str | float | None = None,
     engine: str = "statsmodels",
@@ -34,12 +44,15 @@ def get_forecaster(
     """Return the forecaster that a name, or a user's own object, and the options describe.
 
     Args:
-        forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"intermittent"`, `"naive"`,
-            `"snaive"`, a `Forecaster`, or a model of statsforecast or sktime.
+        forecaster: `"auto"`, `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"pooled"`,
+            `"intermittent"`, `"naive"`, `"snaive"`, a `Forecaster`, or a model of statsforecast or
+            sktime. A list of those gives the mean of their forecasts.
         transform: `"log"`, `"boxcox"` or a Box-Cox power, as in `Transformed`.
         engine: `"statsmodels"`, or `"statsforecast"` for that package's automatic models.
     """
     check_choice("engine", engine, ("statsmodels", "statsforecast"))
+    if isinstance(forecaster, list | tuple):
+        return _several(forecaster, transform, engine)
     if isinstance(forecaster, str):
         check_choice("forecaster", forecaster, _NAMED)
     else:
@@ -53,4 +66,19 @@ def get_forecaster(
             "engine='statsforecast' goes with forecaster 'ets', 'ets_additive' or 'arima'; "
             f"got {forecaster!r}. Leave engine out."
         )
+    if transform is not None and isinstance(model, TableForecaster):
+        raise InputError(
+            f"transform does not go with forecaster={forecaster!r}, which takes square roots "
+            "itself. Leave it out, or name a forecaster such as 'ets'."
+        )
     return model if transform is None else Transformed(model, transform)
+
+
+def _several(listed: Sequence[Any], transform: str | float | None, engine: str) -> Forecaster:
+    if not listed or any(isinstance(each, list | tuple) for each in listed):
+        raise InputError(
+            f"A list of forecasters holds names or models, as in ['ets', 'arima']; got {listed!r}."
+        )
+    models = [get_forecaster(each, transform=transform, engine=engine) for each in listed]
+    names = [each if isinstance(each, str) else type(each).__name__ for each in listed]
+    return models[0] if len(models) == 1 else Several.of(names, models)

@@ -24,7 +24,7 @@ class Roots(NamedTuple):
     @classmethod
     def of(cls, table: Floats) -> "Roots":
         """Take the roots."""
-        rooted = ~(table < 0).any(axis=0)
+        rooted = never_negative(table)
         return cls(np.where(rooted, np.sqrt(np.abs(table)), table), rooted)
 
     def squared(self, fit: Moments) -> Moments:
@@ -38,6 +38,11 @@ class Roots(NamedTuple):
         on_data = root**2 + bias, fit.sd * np.sqrt(4 * root**2 + 2 * fit.sd**2)
         residuals = self.values**2 - fitted**2 - bias
         return Moments(*map(np.where, [self.rooted] * 3, (*on_data, residuals), fit))
+
+
+def never_negative(table: Floats) -> Bools:
+    """Mark the columns without a negative value."""
+    return np.asarray(~(table < 0).any(axis=0))
 
 
 def known_mean(values: Floats, otherwise: float = 0.0) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from bayesreco.core.arrays import Bools, Floats
 from bayesreco.forecasters.gaps import count_known, filled
 
+SPIKES = "one-off spikes left out"
 THRESHOLD = 16.0
 _BEYOND_THE_REST = 0.25  # of the threshold: the multiple of the largest other deviation
 _FEWEST = 12

@@ -26,6 +26,7 @@ class Theta(Automatic):
     """
 
     _fewest = 5
+    learns_calendar = True
 
     def _fit(self, y: Floats, horizon: int, season: int, form: Any) -> SeriesForecast:
         from bayesreco.forecasters.smoothing import levels

@@ -2,23 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
 
 from bayesreco.core.arrays import Floats
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.forecasters import BaseForecasts, Forecaster, forecast_all
-from bayesreco.pipeline.local_clock import LocalClock
-from bayesreco.structure.cycles import cycle_length, join_orders, of_order, to_cycles
+from bayesreco.distributions.distribution import merge_diagnostics
+from bayesreco.forecasters import BaseForecasts, Forecaster
+from bayesreco.forecasters.each import reported
+from bayesreco.forecasters.roots import Moments
+from bayesreco.pipeline.base_models import BaseModels
+from bayesreco.structure.cycles import cycle_length, join_orders, to_cycles
 from bayesreco.tables.forecasts.structures import nothing_to_reconcile
 from bayesreco.tables.hierarchy import Hierarchy
 from bayesreco.tables.history import History
 from bayesreco.tables.labels import Labels
-from bayesreco.tables.options import option
 
 Orders = bool | int | Iterable[int] | Hierarchy | None
 
@@ -43,6 +43,10 @@ class Prepared:
     labels: Labels
     diagnostics: dict[str, Any]
 
+    def noting(self, diagnostics: dict[str, Any]) -> "Prepared":
+        """Add to the diagnostics."""
+        return replace(self, diagnostics=merge_diagnostics(self.diagnostics, diagnostics))
+
 
 def split_orders(hierarchy: Any, temporal: Orders) -> tuple[Any, Orders]:
     """Take any temporal orders out of a hierarchy, as a history holds only the finest periods."""
@@ -54,11 +58,6 @@ def split_orders(hierarchy: Any, temporal: Orders) -> tuple[Any, Orders]:
             "Leave temporal out."
         )
     return hierarchy.factors or (None, hierarchy)
-
-
-def season_at(order: int, season: int) -> int:
-    """Return the season of sums of `order` periods: 1 unless they divide it."""
-    return 1 if season % order else season // order
 
 
 def structure_for(history: History, temporal: Orders) -> Hierarchy:
@@ -88,42 +87,20 @@ def prepare(
     **running: Any,
 ) -> Prepared:
     """Forecast all of `hierarchy`, from `structure_for`. `running` is for `forecast_all`."""
-    horizon = check_count("horizon", horizon, MAX_HORIZON)
-    running |= {"forecaster": forecaster, "names": history.hierarchy.names}
-    notes, length, values = list(history.notes), cycle_length(hierarchy), history.values
-    if hierarchy.factors is not None:
-        values = _whole_cycles(history, length, notes)
-    ahead = -(-horizon // length) * length
-    if clock := LocalClock.of(history.timeline, ahead, length):
-        values, ahead = clock.history(values), clock.reach(length)
-        notes.append("The clocks change, and the base models' seasons follow the local time.")
-    by_order = sums_by_order(values, hierarchy)
-    fits = {
-        order: forecast_all(
-            values,
-            horizon=ahead // order,
-            season=season_at(order, history.timeline.season),
-            reuse=(reuse or {}).get(order),
-            **running,
-        )
-        for order, values in by_order.items()
-    }
-    if clock:
-        fits = clock.real(fits, by_order)
+    horizon, length = check_count("horizon", horizon, MAX_HORIZON), cycle_length(hierarchy)
+    notes = (*history.notes, *(_about_cycles(history, length) if hierarchy.factors else ()))
+    models, fits = BaseModels.of(history, forecaster, horizon, length), {}
+    for order in hierarchy.orders or (1,):
+        fit = models.forecast(order, (reuse or {}).get(order), running)
+        fits[order] = reported(fit, models.sums(order))
+    if models.clock:
+        fits = models.clock.real(fits, {order: models.sums(order) for order in fits})
     prepared = assemble(history, hierarchy, horizon, *joined(fits), fits)
-    return replace(prepared, diagnostics={"notes": tuple(notes), **_describe(fits)})
+    about = merge_diagnostics({"notes": notes}, models.diagnostics(), _describe(fits))
+    return replace(prepared, diagnostics=about)
 
 
-def sums_by_order(values: Floats, hierarchy: Hierarchy) -> dict[int, Floats]:
-    """Return the sums of each temporal order of `hierarchy`, from periods in whole cycles."""
-    if hierarchy.factors is None or hierarchy.orders is None:
-        return {1: values}
-    cycle = hierarchy.factors[1]
-    cycles = to_cycles(values, cycle)
-    return {order: of_order(cycles, cycle, order) for order in hierarchy.orders}
-
-
-def joined(fits: dict[int, BaseForecasts]) -> tuple[Floats, Floats, Floats]:
+def joined(fits: Mapping[int, BaseForecasts | Moments]) -> tuple[Floats, Floats, Floats]:
     """Return the means, sds and residuals of all orders, as rows of cycles."""
     mean, sd, residuals = (
         join_orders([getattr(fit, part) for fit in fits.values()])
@@ -153,20 +130,13 @@ def assemble(
     return Prepared(hierarchy, base, sd, residuals, values, fits, labels, {"notes": history.notes})
 
 
-def _whole_cycles(history: History, length: int, notes: list[str]) -> Floats:
-    """Count cycles back from the last period, so that the forecast starts a new one."""
-    timeline = history.timeline
+def _about_cycles(history: History, length: int) -> list[str]:
+    """Say how the history is cut into cycles, or refuse one that has too few."""
+    timeline, notes = history.timeline, []
     if len(timeline) < 2 * length:
         raise InputError(
             f"Temporal order {length} needs at least two cycles of history, {2 * length} periods; "
             f"there are {len(timeline)}. Use smaller orders."
-        )
-    young = np.isnan(history.values[-length])
-    if young.any():
-        raise InputError(
-            f"Temporal order {length} needs a whole cycle of every series, but "
-            f"{first_few(history.hierarchy.named(young))} started after {timeline[-length]}. Use "
-            f"smaller orders, or {option('late_starts', 'zero')}."
         )
     if str(timeline.frequency) in ("weekly", "daily"):
         notes.append(
@@ -179,7 +149,7 @@ def _whole_cycles(history: History, length: int, notes: list[str]) -> Floats:
             f"Cycles of {length} periods are counted back from {timeline[-1]}, so the first "
             f"{dropped} ({timeline[0]} to {timeline[dropped - 1]}) were dropped."
         )
-    return history.values[dropped:]
+    return notes
 
 
 def fallbacks_of(fits: dict[int, BaseForecasts]) -> tuple[str, ...]:

@@ -1,159 +1,155 @@
-"""By how much the base models misjudge their own errors, learnt from values that they did not see.
+"""What held-out errors say of the base models: their weights, their sd, and how errors persist.
 
-A model's `sd` takes its form and parameters as known, and its past as typical. So some series are
-cut short at recent times, and forecast again from scratch. Each is cut at another time, so that a
-few fits cover many origins, and one shock that hits every series does not decide the matter.
+A model's `sd` takes its form and parameters as known, and its past as typical. The errors of
+forecasts that were made again on shorter histories show by how much that misleads.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
-from bayesreco.core.arrays import Floats, Ints
-from bayesreco.forecasters import BaseForecasts, Forecaster, forecast_all
-from bayesreco.forecasters.naive import degenerate
+from bayesreco.core.arrays import Floats, ratio
+from bayesreco.distributions.curves import MOST_VARIATION, curves_for
+from bayesreco.distributions.paths import COMMON, growth_of, step_correlation
+from bayesreco.forecasters.roots import Moments, known_mean, never_negative
+from bayesreco.forecasters.table import weighted
+from bayesreco.models.constraints.shapes import often_zero
 from bayesreco.models.least_squares.blend import DF
-from bayesreco.tables.hierarchy import Hierarchy
+from bayesreco.pipeline.held_out import HeldOut
+from bayesreco.structure import Structure
 
-_FEWEST_REFITS, _MOST_REFITS = 32, 400
-_SHORTEST_WINDOW = 8
-_ENOUGH_VALUES = 7  # no built-in forecaster needs more
-_PRIOR_REFITS = 10
-_LARGEST_RATIO = 4.0
-_COVERAGE = 0.8  # a wider interval would rest on too few errors, and is left to the Student-t
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples, modulo 1, spread evenly however many are taken
+LARGEST_SCALE = 4.0
+_SCALES = np.geomspace(1 / LARGEST_SCALE, LARGEST_SCALE, 17)
+_USUAL_SCALE = 0.85  # at which the Student-t's 80% interval is about the Gaussian's
+_PROBABILITIES = np.array([0.05, 0.2, 0.35, 0.65, 0.8, 0.95])
+_PRIOR_REFITS = 8
+_FADE = 0.75  # of a refit's weight, for each horizon by which it lies further back
+_POWER = 12  # a model whose errors are 6% larger than another's gets half its weight
+_MOST_COMMON, _LARGEST_ERROR, _MOST_STEPS = 0.9, 4.0, 100
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The factors on the `sd` of one temporal order.
+    """What was learnt at one temporal order.
 
     Attributes:
-        scales: By level. A series in no level takes `overall`.
-        refits: The number of forecasts that they rest on. With none, every factor is 1.
+        weights: By model. Those of a series' own models are scaled to sum to 1.
+        scales: By level, the factor on the `sd`.
+        common: By level, the share of the variance that is common to all steps.
+        refits: The number of forecasts that all this rests on.
         provisional: Whether a fault of the machine touched those forecasts, or the fit itself.
     """
 
-    overall: float
+    weights: dict[str, float]
     scales: dict[str, float]
+    common: dict[str, float]
     refits: int
     provisional: bool = False
 
-    def by_series(self, hierarchy: Hierarchy) -> Floats:
-        """Return each series' factor."""
-        scale = np.full(hierarchy.n_series, self.overall)
-        for name, level in hierarchy.levels.items():
-            scale[level] = self.scales[name]
-        return scale
+
+def by_series(values: dict[str, float], hierarchy: Structure) -> Floats:
+    """Give each series its level's value, and one that is in no level their median."""
+    out = np.full(hierarchy.n_series, np.median(list(values.values())))
+    for name, level in hierarchy.levels.items():
+        out[level] = values[name]
+    return out
 
 
 def calibrate(
-    values: Floats,
-    hierarchy: Hierarchy,
-    fit: BaseForecasts,
-    forecaster: Forecaster,
-    season: int,
-    **running: Any,
+    held: HeldOut, members: list[str], values: Floats, hierarchy: Structure
 ) -> Calibration:
-    """Calibrate the `fit` that `forecaster` made to `values`. `running` is for `forecast_all`."""
-    series, cuts = _plan(values, hierarchy, fit)
-    errors, provisional = np.empty((0, 0)), bool(fit._retry)
-    if len(series):
-        errors, again = _held_out_errors(values, series, cuts, fit, forecaster, season, running)
-        provisional |= bool(again._retry)
-    usable = ~np.isnan(errors).all(axis=0)
-    errors, series = errors[:, usable], series[usable]
-    overall = _shrunk_ratio(errors, 1.0)
+    """Learn from the `held` out errors of series whose history is `values`."""
+    levels = {name: np.isin(held.series, at) for name, at in hierarchy.levels.items()}
+    if not len(held.series):
+        equal = dict.fromkeys(members, 1 / len(members))
+        plain = dict.fromkeys(levels, 1.0), dict.fromkeys(levels, COMMON)
+        return Calibration(equal, *plain, 0, held.provisional)
+    weights = _weights(held)
+    parts = [Moments(mean, sd, mean[:0]) for mean, sd in zip(held.mean, held.sd, strict=True)]
+    mean, sd, _ = weighted(parts, weights[:, None])
+    sd = np.where((sd > 0) & ~np.isnan(held.actual), sd, np.nan)
+    past = values[:, held.series]
+    losses = _losses(held.actual, mean, sd, past) * _FADE ** (held.cuts / len(mean))
+    overall = _toward(_best_log_scale(losses), np.log(_USUAL_SCALE), len(held.series))
     scales = {
-        name: _shrunk_ratio(errors[:, np.isin(series, level)], overall)
-        for name, level in hierarchy.levels.items()
+        name: float(np.exp(_toward(_best_log_scale(losses[:, own]), overall, own.sum())))
+        for name, own in levels.items()
     }
-    return Calibration(overall, scales, len(series), provisional)
+    errors = (held.actual - mean) / sd / by_series(scales, hierarchy)[held.series]
+    errors, growth = errors[:_MOST_STEPS], growth_of(*np.nan_to_num([sd, mean])[:, :_MOST_STEPS])
+    shared = _toward(_common_share(errors, growth), COMMON, len(held.series))
+    common = {
+        name: _toward(_common_share(errors[:, own], growth[:, own]), shared, own.sum())
+        for name, own in levels.items()
+    }
+    named = dict(zip(members, weights.tolist(), strict=True))
+    return Calibration(named, scales, common, len(held.series), held.provisional)
 
 
-def is_possible(calibration: Calibration, hierarchy: Hierarchy) -> bool:
-    """Tell whether `calibrate` could have given these levels and factors."""
-    factors = [calibration.overall, *calibration.scales.values()]
-    largest = _LARGEST_RATIO if calibration.refits else 1.0
-    return (
-        calibration.scales.keys() == hierarchy.levels.keys()
-        and type(calibration.refits) is int
-        and 0 <= calibration.refits <= _MOST_REFITS
-        and all(type(factor) is float and 1 / largest <= factor <= largest for factor in factors)
-    )
+def _toward(estimate: float, prior: float, refits: int) -> float:
+    return float((refits * estimate + _PRIOR_REFITS * prior) / (refits + _PRIOR_REFITS))
 
 
-def expected_refits(values: Floats, hierarchy: Hierarchy, fit: BaseForecasts, season: int) -> range:
-    """Return how many refits count if none fails: at least the long, varying ones, at most all."""
-    series, cuts = _plan(values, hierarchy, fit)
-    pasts = (
-        y[:-cut][~np.isnan(y[:-cut])] for y, cut in zip(values[:, series].T, cuts, strict=True)
-    )
-    enough = max(2 * season, _ENOUGH_VALUES)
-    return range(sum(degenerate(y, 1, enough) is None for y in pasts), len(series) + 1)
+def _weights(held: HeldOut) -> Floats:
+    """Weigh each model by a power of its mean absolute error, relative to the series' usual one."""
+    errors = np.array([known_mean(np.abs(each - held.actual), np.nan) for each in held.mean])
+    usual = np.nan_to_num(known_mean(errors))
+    totals, counts = np.bincount(held.series, usual), np.bincount(held.series)
+    unit = ratio(totals, counts)[held.series]
+    # Where a model was not used, it is taken to be as good as those that were.
+    relative = ratio(np.where(np.isnan(errors), usual, errors), unit, 1).mean(axis=1)
+    trust = len(held.series) / (len(held.series) + _PRIOR_REFITS)
+    weights = np.maximum(relative / relative.max(), 1 / LARGEST_SCALE) ** (-_POWER * trust)
+    return np.asarray(weights / weights.sum())
 
 
-def _plan(values: Floats, hierarchy: Hierarchy, fit: BaseForecasts) -> tuple[Ints, Ints]:
-    window = max(2 * len(fit.mean), _SHORTEST_WINDOW)
-    room = np.minimum(np.count_nonzero(~np.isnan(values), axis=0) // 3, window)
-    return choose_cuts(hierarchy, room * fit.sd.any(axis=0))
+def _losses(actual: Floats, mean: Floats, sd: Floats, history: Floats) -> Floats:
+    """Return each refit's quantile loss, in sds, at each of `_SCALES`.
 
-
-def choose_cuts(hierarchy: Hierarchy, room: Ints) -> tuple[Ints, Ints]:
-    """Return series to fit again, and how many last values each is to do without, up to its room.
-
-    There are about as many as series. Levels share them equally, as far as they have the room.
+    The quantiles are those that the result will have: skewed where the history is never negative.
     """
-    budget = int(np.clip(np.count_nonzero(room), _FEWEST_REFITS, _MOST_REFITS))
-    depths = np.arange(1, budget + 1) * _GOLDEN % 1
-    levels = sorted((level[room[level] > 0] for level in hierarchy.levels.values()), key=len)
-    pairs = []
-    for done, level in enumerate(levels):
-        share = min(len(depths) // (len(levels) - done), room[level].sum())
-        taken, depths = depths[:share], depths[share:]
-        # An even stride could fall on the same value of the last key every time.
-        series = level[((np.arange(share) + taken) * len(level) / max(share, 1)).astype(int)]
-        pairs.append([series, 1 + (taken * room[series]).astype(int)])
-    series, cuts = np.unique(np.hstack(pairs), axis=1)
-    return series, cuts
+    curves, known = curves_for(DF), ~np.isnan(sd)
+    scores, column = curves.scores(_PROBABILITIES)[None], np.nonzero(known)[1]
+    y, centre, spread = actual[known, None], mean[known], sd[known]
+    skewed = never_negative(history)[column] & (centre > 0)
+    counts, zeros = (
+        np.asarray(~(history % 1 > 0).any(axis=0))[column],
+        often_zero(history)[column] * 1.0,
+    )
+    losses = []
+    for scale in _SCALES:
+        quantiles = centre[:, None] + scale * spread[:, None] * scores
+        own = scale * spread * curves.sd
+        censored = np.where(counts, ratio(centre, np.maximum(own**2, centre)), zeros)
+        cv = np.minimum(ratio(own, centre), MOST_VARIATION)
+        bent = centre[:, None] * curves.apply(curves.table(cv, censored), scores)
+        miss = y - np.where(skewed[:, None], bent, quantiles)
+        loss = np.maximum(_PROBABILITIES * miss, (_PROBABILITIES - 1) * miss).sum(axis=1) / spread
+        # One refit's errors are correlated, so together they have the weight of one.
+        losses.append(ratio(np.bincount(column, loss, sd.shape[1]), known.sum(axis=0)))
+    return np.array(losses)
 
 
-def _held_out_errors(
-    values: Floats,
-    series: Ints,
-    cuts: Ints,
-    fit: BaseForecasts,
-    forecaster: Forecaster,
-    season: int,
-    running: dict[str, Any],
-) -> tuple[Floats, BaseForecasts]:
-    """Return absolute errors over their `sd` (steps by refits, NaN for none), and the refits."""
-    horizon, length = min(len(fit.mean), int(cuts.max())), len(values)
-    past, actual = np.full((length, len(cuts)), np.nan), np.full((horizon, len(cuts)), np.nan)
-    for column, (y, cut) in enumerate(zip(values[:, series].T, cuts, strict=True)):
-        past[cut:, column], actual[:cut, column] = y[:-cut], y[-cut:][:horizon]
-    whole = [fit.names[at] for at in series]
-    names = [f"{name} without its last {cut}" for name, cut in zip(whole, cuts, strict=True)]
-    again = forecast_all(past, forecaster, horizon=horizon, season=season, names=names, **running)
-    # A refit that had to fall back, say for want of two cycles, is not the model being judged.
-    alike = [
-        name not in again.fallbacks or original in fit.fallbacks
-        for name, original in zip(names, whole, strict=True)
-    ]
-    return np.abs(actual - again.mean) / np.where((again.sd > 0) & alike, again.sd, np.nan), again
+def _best_log_scale(losses: Floats) -> float:
+    """Return where a parabola through the least total loss and its neighbours is lowest."""
+    total, logs = losses.sum(axis=1), np.log(_SCALES)
+    at = int(np.clip(total.argmin(), 1, len(total) - 2))
+    before, least, after = total[at - 1 : at + 2]
+    shift = ratio(before - after, 2 * (before - 2 * least + after), np.sign(before - after))
+    return float(logs[at] + np.clip(shift, -1, 1) * (logs[1] - logs[0]))
 
 
-def _shrunk_ratio(errors: Floats, prior: float) -> float:
-    """Return the factor at which the 80% interval would have held, drawn toward `prior`."""
-    refits, known = errors.shape[1], ~np.isnan(errors)
-    if not refits:
-        return prior
-    order = np.argsort(errors[known])
-    # One refit's errors are correlated, so together they have the weight of one.
-    weights = (known / known.sum(axis=0))[known][order]
-    ranks = (np.cumsum(weights) - weights / 2) / refits
-    ratio = np.interp(_COVERAGE, ranks, errors[known][order]) / stdtrit(DF, (1 + _COVERAGE) / 2)
-    trust = refits / (refits + _PRIOR_REFITS)
-    return float(np.clip(ratio, 1 / _LARGEST_RATIO, _LARGEST_RATIO) ** trust * prior ** (1 - trust))
+def _common_share(errors: Floats, growth: Floats) -> float:
+    """Compare the mean correlation between steps with what the growth of the variance implies."""
+    known = ~np.isnan(errors)
+    counts = known.sum(axis=0)
+    several = counts > 1
+    if not several.any():
+        return COMMON
+    z = np.clip(np.nan_to_num(errors), -_LARGEST_ERROR, _LARGEST_ERROR)[:, several]
+    known, counts = known[:, several] * 1.0, counts[several]
+    pairs, squares = counts * (counts - 1), (z**2).sum(axis=0)
+    seen = ratio(((z.sum(axis=0) ** 2 - squares) / pairs).sum(), (squares / counts).sum())
+    sums = np.einsum("is,sij,js->s", known, step_correlation(growth[:, several]), known)
+    implied = ((sums - counts) / pairs).mean()
+    return float(np.clip(ratio(seen - implied, 1 - implied), 0, _MOST_COMMON))

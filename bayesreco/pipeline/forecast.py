@@ -2,22 +2,19 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-import numpy as np
-
 from bayesreco.core.arrays import Seed, make_rng
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.forecasters import Forecaster, get_forecaster
-from bayesreco.models.inputs import check_options, kept_series, read_constraints
+from bayesreco.forecasters.registry import Choice
+from bayesreco.models.inputs import check_options, kept_series
 from bayesreco.models.model import Model
 from bayesreco.models.registry import get_model
 from bayesreco.pipeline.auto import Calibrated, calibrate_orders
-from bayesreco.pipeline.base_forecasts import Orders, Prepared, prepare, split_orders, structure_for
-from bayesreco.pipeline.reconcile import reconcile_arrays
+from bayesreco.pipeline.base_forecasts import Orders, prepare, split_orders, structure_for
+from bayesreco.pipeline.from_history import check_constraints, reconcile_prepared
 from bayesreco.results import Forecast
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.door import keep_bounds
@@ -36,10 +33,10 @@ def forecast(
     value: Any = None,
     method: str | Model = "auto",
     temporal: Orders = None,
-    forecaster: str | Forecaster = "ets",
+    forecaster: Choice | None = None,
     transform: str | float | None = None,
     engine: str = "statsmodels",
-    nonnegative: bool | str = False,
+    nonnegative: bool | str | None = None,
     bounds: Any = None,
     fixed: Any = None,
     settings: Mapping[str, Any] | None = None,
@@ -62,25 +59,30 @@ def forecast(
             for series that add up over time alone.
         horizon: How many periods to forecast.
         time, value: The columns of periods and of values; found if only one choice makes sense.
-        method: As in `reconcile`, as are the arguments from `nonnegative` to `tags`. But
-            `"auto"` is `Blend`, with its spread scaled to the errors of some base models that are
-            fitted again without their last values.
+        method: As in `reconcile`, as are the arguments from `bounds` to `tags`. But `"auto"` weighs
+            the base models, and scales the spread of `Blend`, by the errors of forecasts that are
+            made again without the last values.
         temporal: Also forecast sums over time, and reconcile them jointly: orders such as `12` or
             `[12, 3, 1]`, or True for all factors of the season. The result's rows are then cycles.
-        forecaster: `"ets"`, `"ets_additive"`, `"arima"`, `"naive"`, `"snaive"` or your own.
+        forecaster: `"auto"`, `"ets"`, `"ets_additive"`, `"arima"`, `"theta"`, `"pooled"`,
+            `"intermittent"`, `"naive"`, `"snaive"`, your own, or a model of statsforecast or
+            sktime. A list is combined. By default `"auto"` for that method, and else `"ets"`.
         transform: `"log"`, `"boxcox"` or a Box-Cox power, for the base models.
         engine: `"statsmodels"` or `"statsforecast"`.
+        nonnegative: As in `reconcile`. By default, `"auto"` keeps the series that have never been
+            negative so, and other methods do not.
         n_jobs: Local processes for the base models; all cores by default.
         client: A Dask client or scheduler address, in place of local processes.
         progress: Show a progress bar; by default, if standard error is a terminal.
         **table: How to read the table: `series`, `split`, `where`, `start`, `end`, `ignore`,
             `repeats`, `gaps`, `late_starts`, `totals`, `total_label`, `frequency`, `season`,
             `timezone`, `day_first`, `decimal` and `missing_values`; for a file also `encoding`,
-            `delimiter`, `sheet` and `header_row`. `inspect` suggests them.
+            `delimiter`, `sheet` and `header_row`. `inspect` suggests them. `holidays`,
+            `regressors` and `future` add effects, which `diagnostics.effects` lists.
     """
     # Whatever can be refused is refused before the base models, which take the time.
     horizon = check_count("horizon", horizon, MAX_HORIZON)
-    model = get_forecaster(forecaster, transform=transform, engine=engine)
+    model = get_forecasters(forecaster, transform, engine)[method == "auto"]
     check_options(solver, duplicates, draws)
     chosen = None if method == "auto" else get_model(method)
     make_rng(seed)
@@ -95,14 +97,14 @@ def forecast(
     labels = Labels(timeline=history.timeline.future(rows * length))
     bounds = bounds_at(keep_bounds(bounds, structure), labels)
     fixed = None if fixed is None else kept_series(fixed, structure)
-    read_constraints(structure, rows, nonnegative, bounds, fixed, settings)
+    check_constraints(structure, rows, method, nonnegative, bounds, fixed, settings)
 
     shown = sys.stderr.isatty() if progress is None else progress
     running = {"n_jobs": n_jobs, "client": client, "progress": shown}
     prepared = prepare(history, structure, model, horizon=horizon, **running)
     if chosen is None:
         calibrations = calibrate_orders(prepared, model, **running)
-        prepared = Calibrated(**vars(prepared), calibrations=calibrations)
+        prepared = Calibrated(**vars(prepared), for_auto=prepared, calibrations=calibrations)
     return reconcile_prepared(
         prepared,
         method,
@@ -117,21 +119,12 @@ def forecast(
     )
 
 
-def reconcile_prepared(prepared: Prepared, method: str | Model, **options: Any) -> Forecast:
-    """Reconcile base forecasts made from a history, and label the result."""
-    about: dict[str, Any] = {}
-    if method == "auto" and isinstance(prepared, Calibrated):
-        method, about = prepared.pick()
-    blank = prepared.residuals is None or np.isnan(prepared.residuals).all()
-    result = reconcile_arrays(
-        prepared.hierarchy,
-        method,
-        prepared.labels,
-        base=prepared.base,
-        residuals=None if blank else prepared.residuals,
-        sd=prepared.sd,
-        history=prepared.history,
-        **options,
+def get_forecasters(
+    forecaster: Choice | None, transform: str | float | None, engine: str
+) -> tuple[Forecaster, Forecaster]:
+    """Return the forecaster of the named methods, and that of `"auto"`."""
+    named = get_forecaster(
+        "ets" if forecaster is None else forecaster, transform=transform, engine=engine
     )
-    diagnostics = merge_diagnostics(prepared.diagnostics, about, result._diagnostics)
-    return replace(result, _diagnostics=diagnostics)
+    is_open = forecaster is None and transform is None and engine == "statsmodels"
+    return named, get_forecaster("auto") if is_open else named

@@ -12,6 +12,8 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, Ints
 from bayesreco.forecasters import BaseForecasts
+from bayesreco.forecasters.roots import Moments
+from bayesreco.forecasters.table import members_of, padded, with_members
 from bayesreco.structure import Structure
 from bayesreco.structure.cycles import cycle_length
 from bayesreco.tables.timeline import Timeline
@@ -48,6 +50,11 @@ class LocalClock:
         """Return how many periods of the clock to forecast, in whole cycles."""
         return max(-(-(int(self.future.max()) + 1 - len(self.past)) // cycle), 1) * cycle
 
+    def nearest(self, rows: int) -> Ints:
+        """Return a real period for each of the clock's first `rows`."""
+        places = np.maximum.accumulate(np.r_[self.past, self.future])
+        return np.minimum(np.searchsorted(places, np.arange(rows)), len(places) - 1)
+
     def history(self, values: Floats) -> Floats:
         """Return the real periods' values on the clock."""
         places, latest = np.unique(self.past[::-1], return_index=True)
@@ -63,18 +70,24 @@ class LocalClock:
         self, fits: dict[int, BaseForecasts], history: dict[int, Floats]
     ) -> dict[int, BaseForecasts]:
         """Move the base forecasts of each temporal order from the clock to real periods."""
-        # If the history ends within a repeated hour, what is left of it has been seen once.
-        means = {order: np.vstack([history[order], fit.mean]) for order, fit in fits.items()}
-        ahead = np.maximum(self.future - len(self.past), 0)
-        return {
-            order: replace(
-                fit,
-                mean=_sums_at(self.future, order, means[order], means[1]),
-                sd=fit.sd[ahead[::order] // order],
-                residuals=_sums_at(self.past, order, fit.residuals, fits[1].residuals),
+        ahead, finest = np.maximum(self.future - len(self.past), 0), members_of(fits[1])
+
+        def moved(order: int, own: Moments, fine: Moments) -> Moments:
+            own, fine = padded(own, len(history[order])), padded(fine, len(history[1]))
+            # If the history ends within a repeated hour, what is left of it has been seen once.
+            sums, parts = np.vstack([history[order], own.mean]), np.vstack([history[1], fine.mean])
+            sd = own.sd[ahead[::order] // order]
+            mean = np.where(np.isnan(sd), np.nan, _sums_at(self.future, order, sums, parts))
+            return Moments(mean, sd, _sums_at(self.past, order, own.residuals, fine.residuals))
+
+        def real(order: int, fit: BaseForecasts) -> BaseForecasts:
+            whole = Moments(fits[1].mean, fits[1].sd, fits[1].residuals)
+            members = members_of(fit).items()
+            return with_members(
+                fit, {name: moved(order, own, finest.get(name, whole)) for name, own in members}
             )
-            for order, fit in fits.items()
-        }
+
+        return {order: real(order, fit) for order, fit in fits.items()}
 
 
 def clock_changes(timeline: Timeline, structure: Structure, horizon: int) -> list[list[int]]:

@@ -50,6 +50,8 @@ def _brief(value: Any) -> str:
         return ""
     if isinstance(value, float):
         return f"{value:.4g}"
+    if hasattr(value, "columns"):
+        return f"a table of {first_few(value.columns, 8)} by series"
     if isinstance(value, np.ndarray) and value.size > 8:
         return f"{value.size:,} values from {np.nanmin(value):.4g} to {np.nanmax(value):.4g}"
     if isinstance(value, Mapping):

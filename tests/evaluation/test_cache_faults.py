@@ -71,12 +71,13 @@ def as_first_release(folder):
     def strip(about, arrays):
         del about["name"]
         for entries in about["orders"].values():
-            del entries["retry"]
+            for key in ("retry", "counts", "members", "listed"):
+                del entries[key]
 
     for path in folder.glob("*.npz"):
         rewrite(path, strip)
     for path in folder.glob("*.json"):
-        path.write_text(json.dumps(json.loads(path.read_text())[:-1]))
+        path.rename(path.with_suffix("").with_suffix(".json"))
 
 
 def caused_by(cause):
@@ -143,7 +144,7 @@ def test_a_fault_at_one_temporal_order(tmp_path):
 
 
 def test_a_sound_cache_of_the_first_release_is_used_whole(tmp_path):
-    options = {"frame": panel().assign(B2=1.0), "reselect": 2}
+    options = {"frame": panel().assign(B2=1.0), "reselect": 2, "methods": ["ols"]}
     backtest(tmp_path, **options)
     as_first_release(tmp_path)
     assert check_recovery(tmp_path, **options) == []
@@ -166,21 +167,18 @@ DAMAGE = {
     "not UTF-8": lambda data: b"\xff" + data,
     "no list": lambda data: b"{}",
     "no orders": lambda data: b"[]",
-    "text": with_entry("overall", "1.0"),
-    "NaN": with_entry("overall", np.nan),
-    "negative": with_entry("overall", -1.0),
-    "huge": with_entry("overall", 91.0),
+    "text": with_entry("weights", "1.0"),
+    "NaN": with_entry("common", np.nan),
+    "negative": with_entry("refits", -1),
+    "huge": with_entry("scales", {"level 0": 91.0}),
     "no scales": with_entry("scales", None),
     "a fraction of refits": with_entry("refits", 2.5),
 }
 
 
-@pytest.mark.parametrize("old", [False, True])
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_calibration_is_made_again(tmp_path, damage, old):
+def test_a_damaged_calibration_is_made_again(tmp_path, damage):
     backtest(tmp_path, origins=1)
-    if old:
-        as_first_release(tmp_path)
     (path,) = tmp_path.glob("*.json")
     path.write_bytes(DAMAGE[damage](path.read_bytes()))
     with pytest.warns(br.ReconciliationWarning, match="calibrated again"):
@@ -190,7 +188,7 @@ def test_a_damaged_calibration_is_made_again(tmp_path, damage, old):
 def test_a_plausible_change_to_a_calibration_is_noticed(tmp_path):
     backtest(tmp_path, origins=1)
     (path,) = tmp_path.glob("*.json")
-    path.write_bytes(with_entry("overall", 1.25)(path.read_bytes()))
+    path.write_bytes(with_entry("refits", 20)(path.read_bytes()))
     with pytest.warns(br.ReconciliationWarning, match="calibrated again"):
         check_recovery(tmp_path, origins=1)
 

@@ -107,7 +107,7 @@ def test_nothing_after_an_origin_changes_it(seed):
     other[end:, 5] = other[end + 1 :, 3] = other[end : end + 2, 4] = np.nan
     methods = {name: name for name in ("auto", "ols", "wls_struct", "mint_shrink")}
     methods["top_down"] = br.TopDown("forecast")
-    options = {"gaps": "zero", "window": (None, 16)[seed % 3 == 0]}
+    options = {"gaps": ("zero", "missing")[seed % 2], "window": (None, 16)[seed % 3 == 0]}
     runs = [
         run(each, methods=methods, origins=[QUARTERS[end - 1]], **options) for each in (y, other)
     ]
@@ -134,6 +134,23 @@ def test_totals_are_scored_on_what_happened_and_newcomers_from_their_launch():
     assert any("At 4 of 6 origins" in note and "'X/new'" in note for note in bt.notes)
     assert any("too few past values" in note for note in bt.notes)
     assert len(bt.compare("ols", per="series").differences) == 10
+
+
+def test_unknown_values_are_not_scored_and_scales_use_known_ones():
+    y = values(launches=(10, 0))
+    y[[15, 29], 1] = y[30:, 2] = np.nan
+    bt = run(y, gaps="missing", origins=[QUARTERS[27]])
+    table = bt.summary("series").query("method == 'ols'").set_index("series")
+    assert table.loc[["Total", "Y", "Y/a", "Y/b", "X"], "n"].tolist() == [1, 1, 2, 2, 3]
+    pasts = {
+        "Y/a": y[:28, 1],
+        "X/new": y[:28, 0],
+        "Total": y[:28, 1] + np.nansum(np.delete(y[:28], 1, 1), 1),
+    }
+    for name, past in pasts.items():
+        scale = np.nanmean(np.abs(past[4:] - past[:-4]))
+        assert table.loc[name, "mase"] == pytest.approx(table.loc[name, "mae"] / scale)
+    assert any(note.startswith("Unknown values are not scored: 6 in all") for note in bt.notes)
 
 
 def test_regressors_are_those_of_the_started_series():

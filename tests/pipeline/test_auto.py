@@ -8,7 +8,6 @@ from scipy import stats
 
 import bayesreco as br
 from bayesreco.forecasters import Naive
-from bayesreco.pipeline.calibration import choose_cuts
 from tests.evaluation.panels import HIERARCHY, Median, panel, run
 from tests.oracle import assert_close
 
@@ -57,33 +56,25 @@ def test_intervals_hold_however_wrong_the_sd(factor, rng):
     assert (abs(scores.loc["base", "coverage_80"] - 0.8) < 0.04) == (factor == 1)
 
 
-@pytest.mark.parametrize(("groups", "most"), [(1, 32), (20, 120), (200, 400)])
-def test_refits_are_no_more_than_the_fits(groups, most, rng):
+@pytest.mark.parametrize(("groups", "each"), [(1, 6), (20, 28), (200, 28)])
+def test_refits_are_few_however_many_the_series(groups, each, rng):
     (frame, h), forecaster = walks(rng, groups), Misjudging()
     fc = auto(frame, h, forecaster=forecaster)
     shorter = [length for length in forecaster.lengths if length < 64]
-    assert 0.7 * most <= len(shorter) == fc.diagnostics.refits <= most
-    assert set(shorter) == set(range(56, 64))
-
-
-def test_cuts_respect_each_series_room(rng):
-    h = walks(rng, 7)[1]
-    for _ in range(50):
-        room = rng.integers(0, 9, len(h)) * (rng.random(len(h)) < rng.random())
-        series, cuts = choose_cuts(h, room)
-        assert ((cuts >= 1) & (cuts <= room[series])).all()
-        assert bool(len(series)) == room.any()
+    assert len(shorter) == fc.diagnostics.refits == 8 * each
+    assert set(shorter) == set(range(48, 64, 2))
 
 
 @pytest.mark.parametrize("temporal", [None, 4])
 def test_auto_is_blend_with_the_scales_that_it_reports(temporal):
-    fc = auto(temporal=temporal)
+    fc = auto(temporal=temporal, nonnegative=False)
     assert fc.diagnostics.method == "blend"
     assert "method='auto' picked blend, and scaled" in " ".join(fc.diagnostics.notes)
     scale = np.zeros(len(fc.hierarchy))
     for name, level in fc.hierarchy.levels.items():
         scale[level] = fc.diagnostics.scale[name]
-    same = auto(temporal=temporal, method=br.Blend(scale=scale, df=fc.diagnostics.df))
+    blend = br.Blend(scale=scale, df=fc.diagnostics.df)
+    same = auto(temporal=temporal, method=blend)
     assert_close(fc.quantile([0.1, 0.5]), same.quantile([0.1, 0.5]))
     assert_close(fc.point, auto(temporal=temporal, method=br.Blend()).point)
 
@@ -111,7 +102,7 @@ def test_a_cache_keeps_calibrations_and_mends_a_damaged_one(tmp_path):
     min(tmp_path.glob("*.json")).write_text('[[1, {"over')
     with pytest.warns(br.ReconciliationWarning, match="calibrated again"):
         third, some = scores()
-    assert none == 0 < some <= 32 < fits
+    assert none == 0 < some <= 8 * 7 < fits
     assert_frame_equal(first, second, check_exact=True)
     assert_frame_equal(first, third, check_exact=True)
 
@@ -141,9 +132,10 @@ def test_nothing_to_calibrate_on_is_reported(frame):
     assert any("Intervals were not calibrated" in each for each in diagnostics.fallbacks)
 
 
-def test_a_refit_that_loses_its_season_is_not_counted():
-    assert auto(panel()[:8], forecaster="ets").diagnostics.refits == 0
-    assert auto(panel()[:9], forecaster="ets").diagnostics.refits > 0
+def test_refits_that_lose_their_season_count_only_if_most_do():
+    """Quarterly models need 8 values. There are 7 series, and a third of the history is cut."""
+    refits = [auto(panel()[:n], forecaster="ets").diagnostics.refits for n in (8, 10)]
+    assert refits == [7, 7]  # of 7 with 6 values; of 7 with 8 values and 7 with 7
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,9 @@ def test_a_released_cache_is_read_without_fitting_again(folder, tmp_path):
     cache = shutil.copytree(folder / "cache", tmp_path / "cache")
     before = state(cache)
     scores = caches.scores(folder.name, cache)
-    assert state(cache) == before, "a fit or a calibration was made again"
+    # "auto" may improve, and then keeps its calibrations beside the released ones.
+    after = {name: each for name, each in state(cache).items() if name in before or ".npz" in name}
+    assert after == before, "a fit was made again, or a file was changed"
     differences = {
         column: fingerprints.difference(released, scores[column], of_score(column))
         for column, released in read(folder / "scores.json").items()

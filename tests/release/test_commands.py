@@ -11,7 +11,11 @@ def test_a_released_flag_is_kept(name, released):
     assert (released["action"], current["action"]) in {
         (released["action"],) * 2,
         ("StoreAction", "AppendAction"),
+        ("StoreAction", "ExtendAction"),
     }
+    # These now leave the default to the library, where it depends on the method.
+    if name.endswith(("--forecaster", "--nonnegative")):
+        released = released | {"default": "None"}
     for aspect in ("nargs", "default", "const"):
         assert current[aspect] == released[aspect], aspect
     assert current["required"] <= released["required"]

@@ -7,6 +7,12 @@ import pytest
 from tests.release.interface import breaks, load, member, signature
 from tests.release.recordings import each_entry
 
+# None is the released default for every named method, as test_numbers shows. "auto" may improve.
+DECIDED_BY_METHOD = {
+    "the default of forecaster was 'ets', and is None",
+    "the default of nonnegative was False, and is None",
+}
+
 
 @each_entry("interface.json")
 def test_a_released_name_is_kept(name, released):
@@ -18,7 +24,8 @@ def test_a_released_name_is_kept(name, released):
     if "bases" in released:
         assert {base.__name__ for base in found.__mro__} >= set(released["bases"])
     if "call" in released:
-        assert breaks(released["call"], signature(found)) == []
+        allowed = DECIDED_BY_METHOD if last in ("forecast", "backtest") else set()
+        assert set(breaks(released["call"], signature(found))) <= allowed
     members = released.get("members", {})
     broken = {each: breaks(members[each], member(found, each)) for each in members}
     assert {each: ways for each, ways in broken.items() if ways} == {}

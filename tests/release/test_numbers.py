@@ -21,6 +21,9 @@ def is_corrected(name, part):
     """Tell whether a released array was a wrong result."""
     if name.endswith("/bootstrap"):  # under a growing sd, errors did not carry over to later steps
         return part == "scaled"
+    # The draws of `forecast` were independent over the horizon.
+    if name.startswith(("forecast/", "tables/forecast_")) and part == "draws":
+        return True
     if name == "backtest/window":  # it scores top_down
         return any(word in part for word in ("sd", "crps", "coverage", "_score"))
     return part != "point" and SHARE_ERRORS.fullmatch(name) is not None

@@ -29,13 +29,13 @@ class Family:
         parents = np.full(structure.n_series, -1)
         if not structure.n_upper or not structure.natural_bottom:
             return cls(parents)
-        local, leaves = structure.local, structure.leaf_counts
-        above = np.repeat(local.upper, np.diff(local.start))
-        order = np.argsort(-leaves[above], kind="stable")
-        order = order[local.weight[order] > 0]
-        parents[local.child[order]] = above[order]
-        while (repeats := (parents >= 0) & (leaves[parents] == leaves)).any():
-            parents[repeats] = parents[parents[repeats]]
+        holds, leaves = (structure.summing_matrix() > 0).astype(np.int64), structure.leaf_counts
+        shared = (holds[structure.upper] @ holds.T).tocoo()
+        above, below = structure.upper[shared.row], shared.col
+        pairs = np.flatnonzero((shared.data == leaves[below]) & (leaves[above] > leaves[below]))
+        # The last to be written stays: the smallest, and of those the first.
+        pairs = pairs[np.lexsort((-above[pairs], -leaves[above[pairs]]))]
+        parents[below[pairs]] = above[pairs]
         return cls(parents)
 
     @cached_property

@@ -29,7 +29,8 @@ def recurring_days(days: Days, y: Floats, expected: Floats, weekdays: Ints) -> d
         own = weekdays == weekday
         errors[own] -= np.nanmedian(errors[own])
         errors[own] /= max(np.nanmedian(np.abs(errors[own])), _EXACT * np.sqrt(expected.max()))
-    candidates, found = _candidates(days), {}
+    candidates = _candidates(days)
+    found: dict[str, Ints] = {}
     limit = _FALSE_ALARM / (2 * len(candidates))
     seen = np.full((len(candidates), max(map(len, candidates.values()))), len(y))
     for row, at in zip(seen, candidates.values(), strict=True):

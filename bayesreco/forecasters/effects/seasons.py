@@ -68,7 +68,8 @@ def seasonal_factor(data: Observed, cycle: Cycle, family: Family, others: Floats
     """Estimate the level and the index in turn, beside the factor of any `others`."""
     factor, past = np.ones(1), others[: len(data.y)]
     for _ in range(2):
-        factor = cycle.factor(data, data.level(others * factor, cycle.period) * past, family)
+        level = data.level(others * factor, cycle.period, sloped=True)
+        factor = cycle.factor(data, level * past, family)
     return factor
 
 
@@ -131,12 +132,15 @@ def _shrunk(sums: Floats, means: Floats, prior: Floats, level: float) -> Floats:
         high = max(2 * low, _FIRST_BAND + 1)
         band = slice(low, high if len(waves) - high > low else len(waves))
         power, size = (np.abs(waves[band]) ** 2).sum(axis=0), 2 * (band.stop - low)
-        doubt = 1 if level == 0.5 else fdtri(size, size * spare, level)
+        caution = 1 if level == 0.5 else fdtri(size, size * spare, level)
         loss = ratio(noise[band].sum(axis=0), power, 1)
-        waves[band] *= np.where(doubt * loss < 1, np.maximum(1 - loss, 0), 0)
+        waves[band] *= np.where(caution * loss < 1, np.maximum(1 - loss, 0), 0)
         low = band.stop
     smooth = centre + np.fft.irfft(waves, period, axis=0)
-    variance = np.maximum(noise[1:].mean(axis=0) / period, (errors**2).sum(axis=0))
+    # A place's own cycles are too few to go by alone. The more is expected there, the less noise.
+    doubt = ratio(1.0, total)
+    usual = noise[1:].mean(axis=0) / period * ratio(doubt, doubt.mean(axis=0), 1)
+    variance = np.where(total > 0, np.maximum(usual, (errors**2).sum(axis=0)), np.inf)
     rest = gap - smooth
     smooth += rest * np.maximum(1 - ratio(PEAK**2 * variance, rest**2, 1), 0)
     # With under a cycle of its own, a series cannot tell its season from its trend.

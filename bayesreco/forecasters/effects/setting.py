@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, ratio
+from bayesreco.core.arrays import Bools, Floats, Ints, ratio
 from bayesreco.forecasters.effects.events import Estimate, event_effects
 from bayesreco.forecasters.effects.family import Family
-from bayesreco.forecasters.effects.levels import Adjustment, Observed
+from bayesreco.forecasters.effects.levels import Adjustment, Observed, is_constant
 from bayesreco.forecasters.effects.recurring import Days, recurring_days
 from bayesreco.forecasters.effects.regression import regression_effects
 from bayesreco.forecasters.effects.seasons import Cycle, drifting, seasonal_factor
@@ -17,6 +18,8 @@ SHORT_SEASON = 24
 _FEWEST_ROWS = 13  # in the window of the local level
 _SEASONS = 4  # in that window, if they are short
 _FEW_TOPS = 8
+_SLIGHT = 0.05  # the range of a factor that is not worth a change or a mention
+_SURE = 0.95  # the confidence in a season that is lent to a model without one
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class Setting:
         days: The date of each period, if the days that are unusual every year are to be found.
         holidays: The rows of each holiday. `near_holidays` are those around them.
         regressors: A column for each series, or one for all.
+        lenders: Who lends a series of under two cycles its seasonal index: nobody, any ancestor
+            that has more, or also the series itself.
     """
 
     family: Family
@@ -38,6 +43,25 @@ class Setting:
     holidays: Mapping[str, Ints] = field(default_factory=dict)
     near_holidays: Mapping[str, Ints] = field(default_factory=dict)
     regressors: Mapping[str, Floats] = field(default_factory=dict)
+    lenders: Literal["nobody", "ancestors", "anyone"] = "nobody"
+
+    def borrowers(self, table: Floats) -> Bools:
+        """Mark the series that are too short for a season, and can be lent one."""
+        known = ~np.isnan(table)
+        span = np.where(known.any(axis=0), len(table) - known.argmax(axis=0), 0)
+        short = (span > 0) & (span < 2 * self.season) & (self.lenders != "nobody")
+        if self.season == 1 or not short.any():
+            return np.zeros(len(span), dtype=bool)
+        longest = span.copy()
+        for series, above in self.family.top_down(longest):
+            longest[series] = np.maximum(span[series], above)
+        enough = 2 * self.season if self.lenders == "ancestors" else self.season + 1
+        return short & (longest >= enough) & ~is_constant(table)
+
+    def acts_on(self, table: Floats) -> bool:
+        """Tell whether there is any effect to estimate."""
+        dated = self.long_cycle is not None or self.days is not None or self.holidays
+        return bool(dated or self.regressors or self.borrowers(table).any())
 
     @property
     def window(self) -> int:
@@ -68,17 +92,16 @@ class Effects:
     """What `estimate` found.
 
     Attributes:
-        seasonal: The factor of the base models' own season, which is not in `adjustment`.
         sizes: The relative change that each holiday or regressor makes to each series.
         recurring: The days that were found to be unusual every year.
-        long_factor: The factor of the long cycle.
+        long_cycles, borrowed: The series that got a long cycle, and a season.
     """
 
     adjustment: Adjustment
-    seasonal: Floats
     sizes: dict[str, Floats]
     recurring: tuple[str, ...]
-    long_factor: Floats | None
+    long_cycles: Bools
+    borrowed: Bools
 
     def over(self, order: int) -> Adjustment:
         """Return the adjustment of sums over `order` periods."""
@@ -86,16 +109,17 @@ class Effects:
         if order == 1:
             return own
 
-        def mean(values: Floats, weights: Floats) -> Floats:
-            sums = (
-                each.reshape(-1, order, each.shape[1]).sum(axis=1)
-                for each in (values * weights, weights)
-            )
-            return ratio(next(sums), next(sums), 1)
+        assert own.seasonal is not None
+        variance, weights = np.asarray(own.variance), own.seasonal
 
-        variance = np.asarray(own.variance)
-        variance = mean(variance, self.seasonal[-len(variance) :]) / order
-        return Adjustment(mean(own.factor, self.seasonal), own.shift * order, variance)
+        def sums(values: Floats) -> Floats:
+            return values.reshape(-1, order, values.shape[1]).sum(axis=1)
+
+        seasonal = sums(weights)
+        factor = ratio(sums(own.factor * weights), seasonal, 1)
+        variance = sums(variance * weights[-len(variance) :] ** 2)
+        variance = ratio(variance, seasonal[-len(variance) :] ** 2)
+        return Adjustment(factor, own.shift * order, variance, seasonal)
 
 
 def estimate(table: Floats, horizon: int, setting: Setting) -> Effects:
@@ -103,6 +127,7 @@ def estimate(table: Floats, horizon: int, setting: Setting) -> Effects:
     data, past, window = Observed.of(table), len(table), setting.window
     family, ones = setting.family.apart(data.shift > 0), np.ones((past + horizon, table.shape[1]))
     cycle = Cycle.regular(setting.season, past, horizon)
+    cycle = replace(cycle, level=_SURE) if setting.lenders == "ancestors" else cycle
     has_season = setting.season > 1 and past > setting.season
     is_short = has_season and setting.season <= SHORT_SEASON
     factors: dict[str, Floats] = {}
@@ -152,9 +177,16 @@ def estimate(table: Floats, horizon: int, setting: Setting) -> Effects:
         rest = ratio(besides(name)[past:], factors.get("season", ones)[past:], 1)
         variance += each.variance[past:] * rest**2
     sizes = {name: size for each in found.values() for name, size in each.effects.items()}
-    adjustment = Adjustment(besides("season"), data.shift, variance)
-    seasonal, recurring = factors.get("season", ones), tuple(events["recurring"])
-    return Effects(adjustment, seasonal, sizes, recurring, factors.get("long"))
+    seasonal, varies = factors.get("season", ones), ~is_constant(table)
+    borrowed = setting.borrowers(table) & (np.ptp(seasonal, axis=0) > _SLIGHT)
+    factor = np.where(varies, besides("season") * np.where(borrowed, seasonal, 1), 1)
+    return Effects(
+        Adjustment(factor, data.shift, variance, np.where(borrowed, 1, seasonal)),
+        sizes,
+        tuple(events["recurring"]),
+        varies & (np.ptp(factors.get("long", ones), axis=0) > _SLIGHT),
+        borrowed,
+    )
 
 
 def _recurring(

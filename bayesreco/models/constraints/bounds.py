@@ -54,7 +54,9 @@ def within_bounds(free: Distribution, request: Request, maps: Sequence[LinearMap
     has_variance = gaussian.df.min() > 2
     if can_shape(request, maps) and has_variance and not keeps_skew:
         diagnostics = merge_diagnostics(gaussian.diagnostics, about)
-        known, seed = [each.known for each in maps], int(make_rng(seed).integers(2**63))
+        # Unless the user asks about the draws, summaries are the same under any seed.
+        seed = int(make_rng(seed if request.draws else 0).integers(2**63))
+        known = [each.known for each in maps]
         return NonNegative(
             gaussian,
             point,

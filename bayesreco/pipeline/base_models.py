@@ -1,0 +1,132 @@
+"""A forecaster with its data: effects are taken out, the rest is forecast, and they go back."""
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.errors import first_few
+from bayesreco.forecasters import BaseForecasts, Forecaster
+from bayesreco.forecasters.batch import forms_of
+from bayesreco.forecasters.each import fit_table, with_counts
+from bayesreco.forecasters.effects.setting import Effects, Setting, estimate
+from bayesreco.forecasters.table import Job, each_member
+from bayesreco.pipeline.calendar import setting_of
+from bayesreco.pipeline.local_clock import LocalClock
+from bayesreco.tables.history import History
+
+_NO_SEASON = re.compile(r"(\w+: )?no season fitted[^;]*(; )?")
+
+
+def season_at(order: int, season: int) -> int:
+    """Return the season of sums of `order` periods: 1 unless they divide it."""
+    return 1 if season % order else season // order
+
+
+@dataclass(frozen=True, eq=False)
+class BaseModels:
+    """All that base forecasts depend on.
+
+    Attributes:
+        values: The finest periods of the history, in whole cycles and on the local `clock`.
+        ahead: How many such periods to forecast.
+        is_hourly: Whether they are shorter than a day.
+    """
+
+    forecaster: Forecaster
+    values: Floats
+    names: tuple[Hashable, ...]
+    ahead: int
+    setting: Setting
+    is_hourly: bool = False
+    clock: LocalClock | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, history: History, forecaster: Forecaster, horizon: int, cycle: int) -> "BaseModels":
+        """Count cycles back from the last period, so that the forecast starts a new one."""
+        timeline, dropped = history.timeline, len(history.timeline) % cycle
+        values, ahead, notes = history.values[dropped:], -(-horizon // cycle) * cycle, []
+        if cycle > 1 and (young := np.isnan(values[: -cycle + 1]).all(axis=0)).any():
+            early = np.logical_and.accumulate(np.isnan(values[-cycle:]), axis=0)
+            values = values.copy()
+            values[-cycle:] = np.where(early, history.observed[-cycle:], values[-cycle:])
+            late = first_few(history.hierarchy.named(np.flatnonzero(young)))
+            notes.append(f"{late} started within the last cycle, and counts as zero before that.")
+        rows: Ints = np.arange(len(values) + ahead)
+        if clock := LocalClock.of(timeline, ahead, cycle):
+            values, ahead = clock.history(values), clock.reach(cycle)
+            rows = clock.nearest(len(values) + ahead)
+            notes.append("The clocks change, and the base models' seasons follow the local time.")
+        setting, about = setting_of(history, forecaster, rows + dropped, len(values), horizon)
+        names, is_hourly = tuple(history.hierarchy.names), timeline.frequency.unit == "second"
+        return cls(forecaster, values, names, ahead, setting, is_hourly, clock, (*notes, *about))
+
+    def before(self, cut: int, series: Ints) -> "BaseModels":
+        """Keep some series without their last `cut` periods, to be forecast as far as those go."""
+        past, ahead = len(self.values) - cut, min(self.ahead, cut)
+        return BaseModels(
+            self.forecaster,
+            self.values[:past, series],
+            tuple(self.names[at] for at in series),
+            ahead,
+            self.setting.part(past + ahead, series),
+            self.is_hourly,
+        )
+
+    @cached_property
+    def effects(self) -> Effects | None:
+        """Those of the calendar and the regressors, if there are any to estimate."""
+        if not self.setting.acts_on(self.values):
+            return None
+        return estimate(self.values, self.ahead, self.setting)
+
+    def sums(self, order: int) -> Floats:
+        """Return the history in sums of `order` periods."""
+        if order == 1:
+            return self.values
+        return self.values.reshape(-1, order, self.values.shape[1]).sum(axis=1)
+
+    def forecast(
+        self, order: int, reuse: BaseForecasts | None, running: Mapping[str, Any]
+    ) -> BaseForecasts:
+        """Forecast the sums of `order` periods."""
+        table, season = self.sums(order), season_at(order, self.setting.season)
+        forms, has_ends = forms_of(reuse, self.names), order == 1 or not self.is_hourly
+        family = self.setting.family
+        job = Job(self.ahead // order, season, self.names, family, forms, running, has_ends)
+        if self.effects is None:
+            return fit_table(self.forecaster, table, job)
+        adjustment = self.effects.over(order)
+        adjusted = adjustment.remove(table, max(self.setting.window // order, 3))
+        fit = each_member(fit_table(self.forecaster, adjusted, job), adjustment.restore)
+        fallbacks = dict(fit.fallbacks)
+        for at in np.flatnonzero(self.effects.borrowed) if season > 1 else ():
+            others = _NO_SEASON.sub("", fallbacks.get(self.names[at], "")).removesuffix("; ")
+            source = "its parent's" if family.parents[at] >= 0 else "its last cycle's"
+            borrowed = f"under two cycles, so it takes {source} season"
+            fallbacks[self.names[at]] = f"{borrowed}; {others}" if others else borrowed
+        return with_counts(replace(fit, fallbacks=fallbacks), self.forecaster, table)
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Say what was estimated."""
+        effects, notes = self.effects, list(self.notes)
+        if effects is None:
+            return {"notes": self.notes}
+        if found := np.count_nonzero(effects.long_cycles):
+            pattern = "weekly" if self.is_hourly else "yearly"
+            notes.append(
+                f"A {pattern} pattern was found in {found:,} of {len(self.names):,} series."
+            )
+        if effects.recurring:
+            notes.append(f"These days stand out every year: {first_few(effects.recurring, 8)}.")
+        if not effects.sizes:
+            return {"notes": tuple(notes)}
+        import pandas as pd
+
+        table = pd.DataFrame(effects.sizes, pd.Index(self.names, name="series"))
+        return {"notes": tuple(notes), "effects": table}
