@@ -10,6 +10,7 @@ from bayesreco.core.errors import InputError
 from bayesreco.core.limits import check_size
 from bayesreco.distributions.counts import Atoms
 from bayesreco.distributions.distribution import Distribution, merge_diagnostics
+from bayesreco.distributions.finest import Finest
 from bayesreco.distributions.gaussian import Gaussian
 from bayesreco.update.linear_map import unit_rows
 
@@ -25,10 +26,11 @@ class Cumulative(Distribution):
         if steps.has_spread and steps.has_paths:
             notes.append("Their spread allows for errors that persist from step to step.")
         elif steps.has_spread and len(steps.point) > 1:
+            rows = "cycles" if isinstance(steps, Finest) else "steps"
             notes.append(
-                "The steps were taken as independent, which makes the intervals of their sums too "
-                "narrow if errors persist. To allow for that, give a linear method samples that "
-                "are whole paths, or (without bounds) an sd that grows with the horizon."
+                f"The {rows} were taken as independent, which makes the intervals of their sums "
+                "too narrow if errors persist. To allow for that, give a linear method samples "
+                "that are whole paths, or (without bounds) an sd that grows with the horizon."
             )
         diagnostics = merge_diagnostics(steps.diagnostics, {"cumulative": True, "notes": notes})
         super().__init__(steps.hierarchy, steps.point.cumsum(axis=0), diagnostics)
@@ -88,7 +90,8 @@ class Cumulative(Distribution):
     def sd(self) -> Floats:
         first = self.steps.sd()[0]
         if self._free is None:
-            out = np.array([each.std(axis=0, ddof=1) for each in self._draws.swapaxes(0, 1)])
+            ddof = min(1, len(self._draws) - 1)
+            out = np.array([each.std(axis=0, ddof=ddof) for each in self._draws.swapaxes(0, 1)])
         else:
             out = np.sqrt(self._free.inflated(self._scale**2, 0))
         out[0] = first

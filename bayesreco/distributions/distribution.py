@@ -58,7 +58,7 @@ class Distribution(ABC):
 
     @property
     def stored_paths(self) -> Floats | None:
-        """The only paths that there are, if no new ones can be drawn."""
+        """The paths to summarise, if new ones cannot be drawn or each costs a solve."""
         return None
 
     @property

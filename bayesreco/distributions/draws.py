@@ -50,8 +50,10 @@ class Draws(Distribution):
         return not self.linked or self._sampler is None
 
     @property
-    def stored_paths(self) -> Floats | None:
-        return None if self.has_paths and self._sampler is not None else self.draws
+    def stored_paths(self) -> Floats:
+        if self._sampler is None or not self.linked:
+            return self.draws
+        return self._sampler(len(self.draws), np.random.default_rng(0))
 
     def mean(self) -> Floats:
         return self.draws.mean(axis=0)

@@ -21,11 +21,12 @@ from bayesreco.distributions.counts import Atoms
 from bayesreco.distributions.curves import FAR, KNOTS, Curves, curves_for
 from bayesreco.distributions.distribution import Distribution, merge_diagnostics
 from bayesreco.distributions.gaussian import Gaussian
-from bayesreco.distributions.shaping import Shaping, ratio
+from bayesreco.distributions.shaping import Shaping, steady_ratio
 from bayesreco.distributions.sums import Sums
 from bayesreco.update.linear_map import at_step
 
-# Unless told, summaries rest on as many draws as make this many values, within these limits.
+# Summaries rest on as many draws as make this many values, within these limits. A user may ask for
+# more but not for fewer, since these also correct the means of all later draws.
 _FEWEST_DRAWS, _MOST_DRAWS, _QUICK_VALUES = 200, 20_000, 4_000_000
 _LARGE_SD = 10.0  # from here on, rounding a count changes nothing but the last digit
 _PMF_PROBABILITIES = 100_000
@@ -72,7 +73,7 @@ class NonNegative(Distribution):
     ) -> None:
         super().__init__(free.hierarchy, point, diagnostics)
         self.free, self.known, self.seed, self.counts = free, known, seed, counts
-        self.count = draws or min(max(_QUICK_VALUES // point.size, _FEWEST_DRAWS), _MOST_DRAWS)
+        self.count = max(draws or 0, min(_QUICK_VALUES // point.size, _MOST_DRAWS), _FEWEST_DRAWS)
         self.zeros = zeros
         self._summaries: dict[int, _Summary] = {}
         notes = [
@@ -156,7 +157,7 @@ class NonNegative(Distribution):
         scores, targets, draws = self._own_draws(step, shaping, self.count, factors)
         table, least = np.empty((len(point), KNOTS), np.float32), np.full(len(point), np.nan)
         expected = shaping.sd**2 + shaping.rounding
-        change = ratio(draws.var(axis=1), targets.var(axis=1) + shaping.rounding, expected)
+        change = steady_ratio(draws.var(axis=1), targets.var(axis=1) + shaping.rounding, expected)
         smooth = np.arange(len(point))
         if self.whole is not None:
             lowest = draws.min(axis=1)

@@ -11,7 +11,7 @@ Arrays are series by draws.
 
 import numpy as np
 
-from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.arrays import Bools, Floats, Ints, ratio
 from bayesreco.distributions.curves import BENT, GAMMA, MOST_VARIATION, Curves
 from bayesreco.distributions.sums import Sums
 from bayesreco.structure import Structure
@@ -20,10 +20,10 @@ _HOLDS = 4  # restoring the means and the known sums disturb each other, so they
 _PRIOR = 0.01  # steadies a ratio of two moments where the draws behind both are nearly all zero
 
 
-def ratio(top: Floats, bottom: Floats, size: Floats) -> Floats:
+def steady_ratio(top: Floats, bottom: Floats, size: Floats) -> Floats:
     """Return `top / bottom`, drawn toward 1 where both are far under their expected `size`."""
     prior = np.maximum(_PRIOR * size - np.minimum(top, bottom), 0)
-    return np.divide(top + prior, bottom + prior, out=np.ones(len(size)), where=size > 0)
+    return np.where(size > 0, ratio(top + prior, bottom + prior, 1), 1)
 
 
 class Shaping:
@@ -58,7 +58,7 @@ class Shaping:
         if counts:
             # A negative binomial is like a gamma if its variance is far above its mean, and is less
             # skewed as the two come together.
-            censored = _share(mean, np.maximum(sd[bottom] ** 2, mean))
+            censored = ratio(mean, np.maximum(sd[bottom] ** 2, mean))
             cv, added = curves.before_rounding(mean, cv, censored)
             self.rounding[bottom] = added
             self.rounding[upper] = np.minimum(matrix.power(2) @ added, sums.runs / 6)
@@ -73,7 +73,7 @@ class Shaping:
         room = np.minimum(self._room(self.sd[upper], mean, cv), point[upper])
         # A sum of gammas has two thirds of a log-normal's skew.
         censored, variances = np.maximum(censored, (cv > GAMMA) / 3), (mean * cv) ** 2
-        censored = _share(matrix @ (censored * variances), matrix @ variances)
+        censored = ratio(matrix @ (censored * variances), matrix @ variances)
         cv = _variation(self.sd[upper], room)
         self.table[upper] = point[upper, None] + room[:, None] * (curves.table(cv, censored) - 1)
         self.sd[upper], self._is_bent[upper] = room * cv, cv > BENT
@@ -129,7 +129,7 @@ class Shaping:
         """Take the sampling error out of the means of many targets, in place."""
         targets -= self._floor
         room = self.point - self._floor[:, 0]
-        targets *= np.where(self.sd > 0, ratio(room, targets.mean(axis=1), room), 1)[:, None]
+        targets *= np.where(self.sd > 0, steady_ratio(room, targets.mean(axis=1), room), 1)[:, None]
         targets += self._floor
         return np.maximum(targets, 0, out=targets)
 
@@ -145,7 +145,9 @@ class Shaping:
         for turn in range(_HOLDS if len(held) else 1):
             if factors is not None:
                 if turn == len(factors):
-                    factors.append(np.where(sd > 0, ratio(before, bottom.mean(axis=1), mean), 1))
+                    factors.append(
+                        np.where(sd > 0, steady_ratio(before, bottom.mean(axis=1), mean), 1)
+                    )
                 bottom *= factors[turn][:, None]
             if len(held):
                 sums.hold(bottom, held, mean, sd)
@@ -159,8 +161,4 @@ class Shaping:
 
 
 def _variation(sd: Floats, mean: Floats) -> Floats:
-    return _share(np.minimum(sd, MOST_VARIATION * mean), mean)
-
-
-def _share(part: Floats, whole: Floats) -> Floats:
-    return np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0)
+    return ratio(np.minimum(sd, MOST_VARIATION * mean), mean)

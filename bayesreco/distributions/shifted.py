@@ -21,6 +21,9 @@ class Shifted(Distribution):
     def _moved(self, values: Floats) -> Floats:
         return self.hierarchy.aggregate((values + self.offset)[..., self.hierarchy.bottom])
 
+    def mean(self) -> Floats:
+        return self._moved(self.inner.mean())
+
     def sd(self) -> Floats:
         return self.inner.sd()
 
@@ -36,6 +39,11 @@ class Shifted(Distribution):
     @property
     def has_paths(self) -> bool:
         return self.inner.has_paths
+
+    @property
+    def stored_paths(self) -> Floats | None:
+        paths = self.inner.stored_paths
+        return None if paths is None else self._moved(paths)
 
     @property
     def elliptical(self) -> Gaussian | None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bayesreco.core.arrays import Floats, Ints
+from bayesreco.core.arrays import Floats, Ints, ratio
 from bayesreco.core.errors import ConvergenceError
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.structure import Structure
@@ -51,7 +51,7 @@ class Sums:
         proportion to variance, as in the update, but a value near zero hardly moves. Where the
         series that should take a gap are all near zero, some of it is left.
         """
-        dispersion = np.divide(sd**2, mean, out=np.zeros(len(sd)), where=mean > 0)
+        dispersion = ratio(sd**2, mean)
         for rows, matrix in self.levels:
             weighted, squared = matrix.copy(), matrix.copy()
             weighted.data *= dispersion[matrix.indices]

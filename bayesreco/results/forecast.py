@@ -21,7 +21,10 @@ from bayesreco.core.errors import InputError, count
 from bayesreco.core.limits import MAX_DRAWS, check_count, check_size
 from bayesreco.distributions.cumulative import Cumulative
 from bayesreco.distributions.distribution import Distribution, merge_diagnostics
+from bayesreco.distributions.finest import Finest
 from bayesreco.results.diagnostics import Diagnostics
+from bayesreco.structure.cycles import of_order
+from bayesreco.structure.keys import TOP
 from bayesreco.tables import door
 from bayesreco.tables.hierarchy import Hierarchy
 
@@ -134,7 +137,8 @@ class Forecast:
         """Return the forecast of the running sums over the horizon, such as demand to date.
 
         Its spread allows for errors that persist from step to step. Where nothing is known of
-        that, steps are taken as independent, and a note in the diagnostics says so.
+        that, steps are taken as independent, and a note in the diagnostics says so. A temporal
+        forecast gives the sums of its finest periods, with a row for each.
 
         >>> import bayesreco as br
         >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
@@ -143,10 +147,7 @@ class Forecast:
         (array([3., 7.]), array([1.  , 2.24]))
         """
         if self.hierarchy.orders:
-            raise InputError(
-                "cumulative() needs a row for each period, and the rows of a temporal forecast are "
-                "cycles. Read sums over time from its coarser orders, or forecast without temporal."
-            )
+            return self._finest().cumulative()
         labels = self._labels
         if labels is not None:
             # The history and the limits of single steps do not belong beside running sums.
@@ -156,6 +157,26 @@ class Forecast:
             labels = replace(labels, history=None, given=actual, quantiles=None)
         base, sums = read_only(self.base.cumsum(axis=0)), Cumulative(self._distribution)
         return replace(self, base=base, _distribution=sums, _labels=labels)
+
+    def _finest(self) -> "Forecast":
+        """Return a temporal forecast's finest periods, with a row for each."""
+        h, labels = self.hierarchy, self._labels
+        series, cycle = h.factors or (Hierarchy.from_matrix(np.zeros((0, 1)), [TOP]), h)
+        horizon = getattr(labels, "horizon", None) or len(self.base) * cycle.n_bottom
+        source = self._widen(np.arange(self._distribution.hierarchy.n_series, dtype=float))
+        columns = of_order(source[None], cycle, 1).astype(np.int64)
+        if labels is not None:
+            timeline = labels.timeline and labels.timeline[:horizon]
+            labels = replace(
+                labels,
+                time=timeline and timeline.native(),
+                timeline=timeline,
+                periods=None,
+                given={name: of_order(x, cycle, 1)[:horizon] for name, x in labels.given.items()},
+            )
+        base = of_order(self.base, cycle, 1)[:horizon]
+        periods = Finest(self._distribution, series, columns, horizon)
+        return Forecast(series, base, periods, None, self._diagnostics, labels, self._rng)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -11,6 +11,7 @@ from statsmodels.tsa.arima_process import arma2ma
 
 import bayesreco as br
 from bayesreco.distributions.paths import Paths, growth_of, step_correlation
+from bayesreco.distributions.shifted import Shifted
 from tests.distributions.arrays import reconcile
 
 TRIPLE = br.Hierarchy.from_children({"T": ["A", "B"]})
@@ -138,8 +139,44 @@ def test_running_sums_of_tables_points_and_cycles():
     assert len(models.to_frame()) == 36
     with pytest.raises(br.InputError, match="point forecast"):
         models["one"].interval()
-    with pytest.raises(br.InputError, match="coarser orders"):
-        br.reconcile(np.ones(7), br.Hierarchy.temporal(4), "ols").cumulative()
+    quarters = br.reconcile([10, 3, 7, 1, 2, 3, 4], br.Hierarchy.temporal(4), "ols").cumulative()
+    assert_allclose(quarters.to_frame()["point"], [1, 3, 6, 10])
+
+
+def test_running_sums_of_a_temporal_forecast_pass_through_its_coarser_orders(rng):
+    h = br.Hierarchy.from_children({"T": ["A", "P"], "P": ["B"]})  # P repeats B
+    months = pd.period_range("2020-01", periods=30, freq="M")
+    history = pd.DataFrame(50 + rng.normal(size=(30, 2)).cumsum(axis=0), months, ["A", "B"])
+    fc = br.forecast(
+        history, h, horizon=5, temporal=[3, 1], forecaster="naive", method="wls_var", n_jobs=1
+    )
+    steps, sums = fc.to_frame(), pickle.loads(pickle.dumps(fc.cumulative()))
+    finest, quarter, got = steps.query("order == 1"), steps.query("order == 3"), sums.to_frame()
+    assert list(got["time"].astype(str)) == list(finest["time"])
+    assert_allclose(got["point"], finest.groupby("series")["point"].cumsum())
+    assert_allclose(sums.sd[2], quarter["sd"], rtol=0.03)
+    assert_allclose(sums.cov(0).diagonal(), sums.sd[0] ** 2)
+    assert h.incoherence(sums.sample(1, seed=0)[0]) < 1e-9
+
+
+def test_sums_of_projected_draws_take_no_more_solves_than_were_asked_for():
+    options = {"sd": WALK, "bounds": (0, 1000), "paths": Paths(), "draws": 2}
+    sums = reconcile(BASE, TRIPLE, "ols", **options).cumulative()
+    low, middle, high = sums.quantile([0.1, 0.5, 0.9])
+    assert_allclose(middle, (low + high) / 2)  # as between two paths
+
+
+def test_few_draws_do_not_bias_shaped_ones():
+    fc = br.reconcile([2, 1, 1], TRIPLE, "ols", sd=1, nonnegative=True, draws=1)
+    draws = fc.sample(20_000, seed=0)
+    assert_allclose(draws.mean(axis=0), fc.point, rtol=0.04)
+    assert_allclose(draws.std(axis=0), fc.sd, rtol=0.1)
+
+
+def test_a_shifted_distribution_keeps_a_mean_that_is_not_its_point():
+    inner = br.reconcile([2, 1, 1], TRIPLE, "ols", sd=2, bounds=(0, None), draws=50)
+    offset = np.array([-5.0, -5, 0])
+    assert_allclose(Shifted(inner._distribution, offset, {}).mean(), inner.mean + offset)
 
 
 def test_running_sums_are_plotted_and_scored_without_the_history(rng):

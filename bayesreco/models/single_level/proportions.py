@@ -195,11 +195,6 @@ class Split:
         ]
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """Divide, with zero for a zero denominator."""
-    return top / np.where(bottom == 0, np.inf, bottom)
-
-
 def _reciprocals(sums: sparse.csr_array, values: Floats) -> Floats:
     """Return one over each sum of the values, and zero where a sum vanishes."""
     totals, magnitudes = (sums @ values.T).T, (abs(sums) @ np.abs(values).T).T

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.core.arrays import Bools, Floats
-from bayesreco.models.single_level.proportions import Split, ratio
+from bayesreco.core.arrays import Bools, Floats, ratio
+from bayesreco.models.single_level.proportions import Split
 
 _MOST_PERIODS = 256  # older errors would add little but time
 

@@ -16,12 +16,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from bayesreco.constrained.constraints import UNCONSTRAINED
-from bayesreco.core.arrays import Floats, Ints, make_rng
+from bayesreco.core.arrays import Floats, Ints, make_rng, ratio
 from bayesreco.core.tolerances import ROUNDING
 from bayesreco.covariance import Block, Covariance, Diagonal, LowRank
 from bayesreco.distributions.paths import COMMON
 from bayesreco.models.reconciler import Request
-from bayesreco.models.single_level.proportions import Split, ratio
+from bayesreco.models.single_level.proportions import Split
 from bayesreco.models.single_level.share_errors import ShareErrors
 from bayesreco.update import LinearMap
 from bayesreco.update.linear_map import at_step
