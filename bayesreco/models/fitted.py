@@ -121,10 +121,11 @@ class Fitted:
         seed: Seed,
         paths: Paths | None = None,
         counts: bool = False,
+        shape_first: bool = False,
     ) -> Forecast:
         request, given = self._request(base, sd, samples, marginals)
-        if paths is not None or counts:
-            request = replace(request, paths=paths, counts=counts)
+        if paths is not None or counts or shape_first:
+            request = replace(request, paths=paths, counts=counts, shape_first=shape_first)
         if labels is not None and labels.quantiles is not None and request.sd is not None:
             request = replace(request, skew=Skew.of(*labels.quantiles, given, request.sd))
         constraints = inputs.read_constraints(

@@ -64,6 +64,7 @@ class Request:
             it has the diagnostic `skewed`.
         paths: How the base errors persist, if draws are to be dependent over the horizon.
         counts: Whether the series are counts, so that shaped draws are to be whole.
+        shape_first: Whether draws are shaped to be non-negative before they meet other bounds.
         zeros: The series whose history is often exactly zero, as their shaped draws are then.
     """
 
@@ -79,6 +80,7 @@ class Request:
     skew: Skew | None = None
     paths: Paths | None = None
     counts: bool = False
+    shape_first: bool = False
     zeros: Bools | None = None
 
     def link(self, gaussian: Gaussian) -> Gaussian:

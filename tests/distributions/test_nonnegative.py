@@ -202,3 +202,14 @@ def test_projection_warns_of_its_bias():
         assert fc.mean[0, 0] > 5
     with pytest.raises(br.InputError, match="True or False"):
         br.reconcile(base, items(30), nonnegative=True, settings={"project_draws": "yes"})
+
+
+def test_draws_that_are_shaped_first_are_moved_only_by_the_other_bounds():
+    h = br.Hierarchy.from_keys({"item": np.arange(30)}, "item")
+    base = np.r_[6, [0.2] * 30]
+    options = {"sd": np.sqrt(base), "nonnegative": True, "shape_first": True, "draws": 400}
+    loose = reconcile(base, h, "blend", bounds=(None, 1000), **options)
+    assert abs(loose.mean[0, 0] - 6) < 3 * loose.sd[0, 0] / 20
+    assert loose.sample(50, seed=0).min() >= 0
+    tight = reconcile(base, h, "blend", bounds=(None, 2), **options | {"draws": 40})
+    assert_allclose(tight.quantile([0.25, 0.99])[:, 0, 0], 2, rtol=1e-6)

@@ -1,6 +1,7 @@
 """Bounds for any linear method: the nearest point inside them, and draws shaped or projected."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -67,6 +68,11 @@ def within_bounds(free: Distribution, request: Request, maps: Sequence[LinearMap
             draws=request.draws,
             seed=seed,
         )
+    if request.shape_first and constraints.nonnegative and constraints.has_bounds:
+        signs = replace(constraints, lower=None, upper=None)
+        alone = replace(request, constraints=signs, draws=None, seed=seed)
+        if can_shape(alone, maps) and has_variance and not keeps_skew:
+            free = within_bounds(free, alone, maps)
     count = request.draws or _DEFAULT_DRAWS
     diagnostics["spread"] += f", through {count:,} constrained draws"
     # Partial functions and not closures, so that the result pickles.
