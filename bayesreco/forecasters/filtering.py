@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from bayesreco.core.arrays import Floats
-from bayesreco.forecasters.ended import has_ended
+from bayesreco.core.ended import has_ended
 from bayesreco.forecasters.protocol import (
     Forecaster,
     SeriesForecast,

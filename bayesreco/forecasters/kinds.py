@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.ended import has_ended, why_ended
 from bayesreco.forecasters.effects.levels import Adjustment, Observed, is_constant
 from bayesreco.forecasters.effects.seasons import Cycle, seasonal_factor
-from bayesreco.forecasters.ended import has_ended, why_ended
 from bayesreco.forecasters.roots import never_negative
 from bayesreco.forecasters.spikes import SPIKES, spikes
 from bayesreco.forecasters.table import Job

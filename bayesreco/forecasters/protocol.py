@@ -8,9 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesreco.core.arrays import Floats, as_floats
+from bayesreco.core.ended import has_ended, why_ended
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.core.limits import MAX_HORIZON, check_count
-from bayesreco.forecasters.ended import has_ended, why_ended
 from bayesreco.forecasters.gaps import filled
 from bayesreco.tables.alignment import in_time_order
 from bayesreco.tables.containers import read_labelled

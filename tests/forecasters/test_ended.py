@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from bayesreco.core.ended import has_ended
 from bayesreco.forecasters import forecast_all, get_forecaster
-from bayesreco.forecasters.ended import has_ended
 from bayesreco.forecasters.filtering import Ongoing
 
 SUMMER = [0, 0, 0, 0, 0, 40, 90, 50, 0, 0, 0, 0]

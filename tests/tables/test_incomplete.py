@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreco as br
-from bayesreco.forecasters.ended import has_ended
+from bayesreco.core.ended import has_ended
 from bayesreco.tables.history import History, load_history
 
 N = 60
@@ -79,9 +79,10 @@ def test_an_ended_part_does_not_end_its_total(rng):
 
 
 @pytest.mark.parametrize("frequency", ["QS", "MS", "W", "D"])
-def test_totals_and_base_models_agree_on_what_has_ended(frequency, rng):
+@pytest.mark.parametrize("zeros", [0, 2])
+def test_totals_and_base_models_agree_on_what_has_ended(frequency, zeros, rng):
     a, b = rng.normal(200, 20, 300), rng.normal(100, 1, 300)
-    a[220:] = np.nan
+    a[220:], a[100 : 100 + zeros] = np.nan, 0
     history = load(table(pd.date_range("1950", periods=300, freq=frequency), A=a, B=b))
     for end in range(221, 300):
         total, part, _ = history.between(0, end).values.T

@@ -92,6 +92,7 @@ def test_an_origin_knows_nothing_of_a_later_launch(rule):
     assert np.isfinite(ours).all()
 
 
+@pytest.mark.filterwarnings("ignore:The regressor .price. is to be")
 def test_a_future_with_fewer_keys():
     by_brand = pd.DataFrame({"Brand": ["b", "A"], "date": pd.Timestamp(DAYS[40]), "price": [7, 5]})
     options = {"value": "sales", "horizon": 1}
@@ -207,3 +208,20 @@ def test_flags():
 def test_refusals(options, message):
     with pytest.raises(br.InputError, match=message):
         read(**options)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("price", 150, r"'price' is to be 150 for 'B/1', but has only been 1[.\d]* to [12]"),
+        ("price", -5, "'price' is to be -5 for 'B/1'"),
+        ("launch", 1, "'launch' changes only after the history"),
+    ],
+)
+def test_a_future_unlike_the_past_is_reported(column, value, message):
+    past, future = PAST.assign(launch=0), FUTURE.assign(launch=0)
+    read(past, [column], future=future, value="sales")
+    future.loc[future.index[-1], column] = value
+    with pytest.warns(br.ReconciliationWarning, match=message) as caught:
+        history = load_history(past, FORMULA, regressors=[column], future=future, value="sales")
+    assert str(caught[0].message) in history.notes

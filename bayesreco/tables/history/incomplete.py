@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.ended import has_ended
 from bayesreco.core.errors import first_few
 from bayesreco.structure import Structure
 from bayesreco.tables.history import estimates, newcomers
 from bayesreco.tables.options import Gaps, LateStarts, Totals, option
 from bayesreco.tables.series.totals import SINGLE_PRECISION
 from bayesreco.tables.timeline import Timeline
-
-# The periods without a value after which the base models, too, take a series to have ended.
-_LONG_SILENCE = {4: 8, 5: 50, 7: 70, 12: 12, 24: 1680, 48: 3360, 52: 26, 168: 1680, 365: 180}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +96,8 @@ class Incomplete:
                 rules.append(sentence.format(pairs(cells, h.named(h.upper), timeline)))
 
         ended = gaps & np.logical_and.accumulate(gaps[::-1], axis=0)[::-1]
-        at, season = np.flatnonzero(ended[-1]), timeline.season
-        ended[:, at] &= are_silent(bottom[:, at], _LONG_SILENCE.get(season, max(12, 4 * season)))
+        for at in np.flatnonzero(ended[-1]):
+            ended[:, at] &= has_ended(bottom[:, at], timeline.season)
         if ended.any():
             names = first_few(h.named(h.bottom[ended[-1]]))
             gap_rules.append(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreco.core.arrays import Floats, Ints
-from bayesreco.core.errors import InputError, did_you_mean, first_few
+from bayesreco.core.errors import InputError, did_you_mean, first_few, warn
 from bayesreco.core.labels import Matcher, fold, text_of
 from bayesreco.core.limits import MAX_HORIZON, check_size
 from bayesreco.structure import Structure
@@ -103,6 +103,9 @@ def read_regressors(
             for each, *values in zip(coding.names, *blocks, strict=True)
         ]
         notes.append(_note(coding, new, length, h))
+        for doubt in filter(None, (each.unlike_its_past(length, h) for each in new)):
+            notes.append(doubt)
+            warn(doubt)
         found += new
     if len(names := [each.name for each in found]) > len(set(names)):
         raise InputError(f"Some of the regressors {first_few(names)} are the same. Name each once.")

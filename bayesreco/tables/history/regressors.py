@@ -13,6 +13,7 @@ from bayesreco.tables.options import option
 from bayesreco.tables.timeline import Timeline
 
 _IDLE = 4  # periods without a value, or seasons of days or hours, after which no plan is needed
+_FAR_OUT = 1.0  # times a regressor's past range, by which a later value may leave it unremarked
 
 ROLL_UPS = {
     "weighted": "the mean of its parts, weighted by their size in the history",
@@ -45,6 +46,30 @@ class Regressor:
             return np.nan_to_num(values[first:])
         steps = np.where(unknown, unknown.argmin(axis=0), np.arange(end)[:, None])
         return np.nan_to_num(np.take_along_axis(values, np.maximum.accumulate(steps)[first:], 0))
+
+    def unlike_its_past(self, length: int, h: Structure) -> str | None:
+        """Describe later values whose effect the first `length` periods cannot show."""
+        past, later = self.filled(0, length), self.values[length:]
+        # Only an indicator has a value for a series that was never given one.
+        is_given = ~np.isnan(self.values[:length]).all(axis=0) | self.is_indicator
+        low, high = past.min(axis=0), past.max(axis=0)
+        excess = np.nan_to_num(np.maximum(low - later, later - high)) * is_given
+        if not (varies := high > low).any() and excess.any():
+            return (
+                f"The regressor {self.name!r} changes only after the history, so its effect is "
+                "not known, and the forecast has none."
+            )
+        # A series in which it has stood still learns its effect from the others.
+        excess = np.divide(excess, high - low, out=np.zeros(excess.shape), where=varies)
+        if not (excess > _FAR_OUT).any():
+            return None
+        period, at = np.unravel_index(excess.argmax(), excess.shape)
+        whose = f" for {h.named(h.bottom)[at]!r}" if later.shape[1] > 1 else ""
+        return (
+            f"The regressor {self.name!r} is to be {later[period, at]:g}{whose}, but has only been "
+            f"{low[at]:g} to {high[at]:g}. Check it: its effect is extrapolated, and the intervals "
+            "do not allow for that."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,7 @@ def _check_one_quantity(prefixes: list[str], separator: str) -> None:
         ignore = [f"{prefix}{separator}*" for prefix in prefixes if prefix not in amounts]
         raise Undecided(
             f"The columns that start with {amounts[0]!r} seem to hold the values, and the "
-            f"others something else. {option('ignore', ignore)} leaves those out.",
+            f"others something else. {option('ignore', ignore)} leaves those out; if they "
+            f"explain the values, as promotions do, {option('regressors')} takes them instead.",
             ignore=ignore,
         )
