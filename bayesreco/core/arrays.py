@@ -118,4 +118,6 @@ def make_rng(seed: Seed) -> np.random.Generator:
 def ratio(above: Any, below: Any, otherwise: Any = 0.0) -> Floats:
     """Divide where `below` is positive, and give `otherwise` elsewhere."""
     usable = np.greater(below, 0)
+    if usable.all():
+        return np.asarray(np.divide(above, below))
     return np.where(usable, above / np.where(usable, below, 1), otherwise)

@@ -66,7 +66,10 @@ def _season(y: Floats, season: int) -> Floats:
         return np.zeros(len(y))
     swing = y - _running_median(y, max(season | 1, _WINDOW))
     cycles = np.pad(swing, (0, -len(y) % season), constant_values=np.nan).reshape(-1, season)
-    return np.resize(np.nanmedian(cycles, axis=0), len(y))
+    # np.nanmedian takes ten times as long on so few values.
+    ordered, counts = np.sort(cycles, axis=0), np.count_nonzero(~np.isnan(cycles), axis=0)
+    middle = ordered[[(counts - 1) // 2, counts // 2], np.arange(season)]
+    return np.resize(middle.mean(axis=0), len(y))
 
 
 def _recurs(deviations: Floats, at: int, season: int) -> bool:

@@ -45,7 +45,9 @@ class Calibrated(Prepared):
         scales = {order: each.scales for order, each in self.calibrations.items()}
         common = {order: each.common for order, each in self.calibrations.items()}
         about = _describe(self.calibrations) | _weights(own.fits, self.calibrations, across)
-        blend = Blend(scale=_by_node(scales, across))
+        # MinT's weights help one model, but did nothing for a mean of several.
+        share = 0.0 if isinstance(own.fits[1], Combined) else Blend.share
+        blend = Blend(scale=_by_node(scales, across), share=share)
         return own.noting(about), blend, Paths(common=_by_node(common, across))
 
 
@@ -87,7 +89,7 @@ def _kept_by_blend(scales: dict[str, float], own: Prepared) -> dict[str, float]:
         return scales
     h, middle = own.hierarchy, slice(len(own.base) // 2, len(own.base) // 2 + 1)
     scale, sd = by_series(scales, h), own.sd[middle]
-    fitted = Blend(scale=scale).fit(h, residuals=own.residuals)
+    fitted = Blend(scale=scale, share=0.0).fit(h, residuals=own.residuals)
     after = fitted.predict(np.zeros(sd.shape), sd=sd).sd[0] * np.sqrt((DF - 2) / DF)
     before = sd[0] * scale
     gains = {name: ratio(before[at].sum(), after[at].sum(), 1) for name, at in h.levels.items()}

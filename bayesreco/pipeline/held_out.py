@@ -21,7 +21,7 @@ from bayesreco.forecasters.table import members_of
 from bayesreco.pipeline.base_models import BaseModels
 from bayesreco.structure import Structure
 
-CUTS = 8
+_CUTS = 8
 _HORIZONS, _SHORTEST_WINDOW = 4, 12  # the cuts lie within the longer, and within the last third
 _SAMPLE, _FEW = 28, 40  # series at a cut, besides their ancestors; but up to 40, all of them
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples, modulo 1, spread evenly however many are taken
@@ -106,7 +106,7 @@ def _plan(
 ) -> list[tuple[int, Ints]]:
     """Return each cut and its series, which the levels share equally as far as they have any."""
     window = min(len(values) // 3, max(_HORIZONS * horizon, _SHORTEST_WINDOW))
-    cuts = np.unique(np.linspace(min(max(horizon // 2, 1), window), window, CUTS).round())
+    cuts = np.unique(np.linspace(min(max(horizon // 2, 1), window), window, _CUTS).round())
     room = np.count_nonzero(~np.isnan(values), axis=0) // 3 * fit.sd.any(axis=0)
     plan: list[tuple[int, Ints]] = []
     for turn, cut in enumerate(cuts[cuts > 0].astype(int).tolist(), 1):

@@ -18,7 +18,8 @@ from bayesreco.forecasters.effects.levels import Observed, moving_ratio
 _NORMAL_MAD = 0.6745  # the median size of a standard normal
 _FIRST_BAND = 3  # harmonics: James-Stein needs a few at a time
 _DISCOUNTS = (0.97, 0.9, 0.75, 0.5)  # what a cycle's weight is multiplied by as it ages
-_STEADY = 0.9
+_STEADY = 0.9  # the discount where there are too few cycles to choose one
+_FEWEST_CYCLES, _MOST_CYCLES = 6, 60
 _SIBLINGS = 2.0  # how many times the other series' choice of discount counts beside one's own
 _ALONE = 0.99  # a cycle with this share of the weight at a place is the only one there
 _FEW_PLACES = 4
@@ -49,8 +50,8 @@ class Cycle:
     def __getitem__(self, rows: slice) -> "Cycle":
         return Cycle(self.period, self.counts[rows], self.places[rows], self.level)
 
-    def factor(self, data: Observed, expected: Floats, family: Family) -> Floats:
-        """Return the index of every period, given what is `expected` of the history without it."""
+    def index(self, data: Observed, expected: Floats, family: Family) -> Floats:
+        """Return the index of each place, given what is `expected` of the history without it."""
         counts, places = self.counts[: len(expected)], self.places[: len(expected)]
         sums, means = np.zeros((2, counts[-1] - counts[0] + 1, self.period, expected.shape[1]))
         at = counts - counts[0], places
@@ -61,16 +62,19 @@ class Cycle:
         index = np.ones(sums.shape[1:])
         for series, prior in family.top_down(index):
             index[:, series] = _shrunk(sums[..., series], means[..., series], prior, self.level)
-        return index[self.places]
+        return index
 
 
 def seasonal_factor(data: Observed, cycle: Cycle, family: Family, others: Floats) -> Floats:
     """Estimate the level and the index in turn, beside the factor of any `others`."""
-    factor, past = np.ones(1), others[: len(data.y)]
+    # Older periods get the index too, but have no say in it.
+    first = np.searchsorted(cycle.counts, cycle.counts[len(data.y) - 1] - _MOST_CYCLES, "right")
+    recent, others = Observed(data.y[first:], data.known[first:], data.shift), others[first:]
+    own, past, index = cycle[first:], others[: len(recent.y)], np.ones((cycle.period, 1))
     for _ in range(2):
-        level = data.level(others * factor, cycle.period, sloped=True)
-        factor = cycle.factor(data, level * past, family)
-    return factor
+        level = recent.level(others * index[own.places], cycle.period, sloped=True)
+        index = own.index(recent, level * past, family)
+    return index[cycle.places]
 
 
 def drifting(data: Observed, cycle: Cycle, factor: Floats, expected: Floats) -> Floats:
@@ -93,7 +97,7 @@ def _discounts(sums: Floats, means: Floats) -> Floats:
     """Return each series' discount: that under which past cycles foretold later ones best."""
     from scipy.signal import lfilter
 
-    if len(sums) < 6:
+    if len(sums) < _FEWEST_CYCLES:
         return np.full(sums.shape[2], _STEADY)
     losses, recent = [], _DISCOUNTS[0] ** np.arange(len(sums) - 2)[::-1]
     for discount in _DISCOUNTS:

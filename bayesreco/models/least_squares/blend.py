@@ -55,6 +55,7 @@ class Blend(Model):
         scale: Multiplies `sd` in the spread, and leaves the point alone: a number, or one for each
             of `hierarchy.names`, in that order or by name.
         df: The degrees of freedom, above 2.
+        share: The weight of the first projection in the point, from 0 to 1.
 
     >>> import bayesreco as br
     >>> h = br.Hierarchy.from_children({"T": ["A", "B"]})
@@ -65,6 +66,7 @@ class Blend(Model):
     name = "blend"
     scale: Any = 1.0
     df: float = DF
+    share: float = 0.5
 
     def __post_init__(self) -> None:
         copy_options(self, "scale")
@@ -78,6 +80,8 @@ class Blend(Model):
                 f"df must be a finite number above 2; got {self.df!r}. A large one, such as 1000, "
                 "is all but Gaussian."
             )
+        if not isinstance(self.share, Real) or not 0 <= self.share <= 1:
+            raise InputError(f"share must be a number from 0 to 1; got {self.share!r}.")
         if self._names is None:
             object.__setattr__(self, "scale", scale)
 
@@ -118,7 +122,7 @@ class Blend(Model):
             scale = scale[find_series("scale", self._names, training.hierarchy, merged=merged)]
         elif scale.ndim and training.kept is not None:
             scale = scale[training.kept]
-        return _Blended(shrunk, diagonal, scale, self.df)
+        return _Blended(shrunk, diagonal, scale, self)
 
 
 class _Shrunk(LeastSquares):
@@ -165,23 +169,25 @@ def _spread_correlation(values: Floats, training: Training) -> Covariance:
 
 
 class _Mean(LinearMap):
-    def __init__(self, first: LinearMap, second: LinearMap) -> None:
-        self.first, self.second = first, second
+    def __init__(self, first: LinearMap, second: LinearMap, share: float) -> None:
+        self.first, self.second, self.share = first, second, share
         self.hierarchy, self.solver_name = first.hierarchy, first.solver_name
 
     def apply(self, rows: Floats) -> Floats:
-        return (self.first.apply(rows) + self.second.apply(rows)) / 2
+        return self.share * self.first.apply(rows) + (1 - self.share) * self.second.apply(rows)
 
 
 class _Blended(LinearReconciler):
     def __init__(
-        self, shrunk: UpdateReconciler, diagonal: UpdateReconciler, scale: Floats, df: float
+        self, shrunk: UpdateReconciler, diagonal: UpdateReconciler, scale: Floats, model: Blend
     ) -> None:
-        self.shrunk, self.diagonal, self.scale, self.df = shrunk, diagonal, scale, df
+        self.shrunk, self.diagonal, self.scale = shrunk, diagonal, scale
+        self.df, self.share = model.df, model.share
         super().__init__(diagonal.hierarchy, diagonal.errors)
 
     def maps(self, request: Request) -> Sequence[LinearMap]:
-        return list(map(_Mean, self.shrunk.maps(request), self.diagonal.maps(request)))
+        pairs = zip(self.shrunk.maps(request), self.diagonal.maps(request), strict=True)
+        return [_Mean(first, second, self.share) for first, second in pairs]
 
     def error_model(
         self, request: Request, maps: Sequence[LinearMap]
@@ -200,10 +206,11 @@ class _Blended(LinearReconciler):
         return student_within_bounds(StudentT(gaussian, self.df * ones, ones), request)
 
     def _halfway(self, request: Request) -> Floats:
-        """Move halfway to MinT's result. Projecting that gives the mean of both results."""
+        """Move part of the way to MinT's result. Projecting that gives the mean of both results."""
         fixed = (request.constraints or UNCONSTRAINED).fixed
-        maps = [given(each, fixed) for each in self.shrunk.maps(request)]
-        shrunk = apply_maps(maps, self.shrunk.forecast(request))
-        halfway = (self.diagonal.forecast(request) + shrunk) / 2
+        halfway = (1 - self.share) * self.diagonal.forecast(request)
+        if self.share:
+            maps = [given(each, fixed) for each in self.shrunk.maps(request)]
+            halfway += self.share * apply_maps(maps, self.shrunk.forecast(request))
         halfway[:, fixed] = request.base[:, fixed]
         return halfway
