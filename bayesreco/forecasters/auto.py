@@ -34,7 +34,6 @@ _FEWEST_FOR_SD = 4  # values: with fewer, a newcomer's sd is at least its size o
 _STRAY = 2.0  # sds from the median of the models, at which one of them is held
 _WIDEST = 3.0  # times their median sd
 _RECENT_CYCLES, _RECENT_CYCLE = 3, (6, 24)  # how fast errors fade, and a cycle's limits for that
-_ERROR_ROWS = 150
 _LEAST_LEVEL = 0.1  # of a series' mean, which keeps errors near zero from counting too much
 
 
@@ -207,7 +206,6 @@ def _tamed(members: dict[str, Moments]) -> dict[str, Moments]:
 
 def _recent_scale(table: Floats, residuals: Floats, season: int) -> Floats:
     """Return the size of each series' recent errors over that of all, for a given level."""
-    table, residuals = table[-_ERROR_ROWS:], residuals[-_ERROR_ROWS:]
     level = np.maximum(table - residuals, 0) + _LEAST_LEVEL * known_mean(np.abs(table))
     sizes = ratio(np.abs(residuals), np.sqrt(level), np.nan)
     fade = 1 - 1 / (_RECENT_CYCLES * np.clip(season, *_RECENT_CYCLE))

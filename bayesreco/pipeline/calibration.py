@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, ratio
+from bayesreco.core.arrays import Floats, Ints, ratio
 from bayesreco.distributions.curves import MOST_VARIATION, curves_for
 from bayesreco.distributions.paths import COMMON, growth_of, step_correlation
 from bayesreco.forecasters.roots import Moments, known_mean, never_negative
@@ -23,6 +23,10 @@ _SCALES = np.geomspace(1 / LARGEST_SCALE, LARGEST_SCALE, 17)
 _USUAL_SCALE = 0.85  # at which the Student-t's 80% interval is about the Gaussian's
 _PROBABILITIES = np.array([0.05, 0.2, 0.35, 0.65, 0.8, 0.95])
 _PRIOR_REFITS = 8
+_BETWEEN_TABLES = 0.4
+_BETWEEN_LEVELS = 0.2
+_LEAST_DOUBT = 0.2
+_WIDEN = 1.0
 _FADE = 0.75  # of a refit's weight, for each horizon by which it lies further back
 _POWER = 12  # a model whose errors are 6% larger than another's gets half its weight
 _MOST_COMMON, _LARGEST_ERROR, _MOST_STEPS = 0.9, 4.0, 100
@@ -70,9 +74,11 @@ def calibrate(
     sd = np.where((sd > 0) & ~np.isnan(held.actual), sd, np.nan)
     past = values[:, held.series]
     losses = _losses(held.actual, mean, sd, past) * _FADE ** (held.cuts / len(mean))
-    overall = _toward(_best_log_scale(losses), np.log(_USUAL_SCALE), len(held.series))
+    overall = _log_scale(losses, held.cuts, len(mean), np.log(_USUAL_SCALE), _BETWEEN_TABLES)
     scales = {
-        name: float(np.exp(_toward(_best_log_scale(losses[:, own]), overall, own.sum())))
+        name: float(
+            np.exp(_log_scale(losses[:, own], held.cuts[own], len(mean), overall, _BETWEEN_LEVELS))
+        )
         for name, own in levels.items()
     }
     errors = (held.actual - mean) / sd / by_series(scales, hierarchy)[held.series]
@@ -128,6 +134,18 @@ def _losses(actual: Floats, mean: Floats, sd: Floats, history: Floats) -> Floats
         # One refit's errors are correlated, so together they have the weight of one.
         losses.append(ratio(np.bincount(column, loss, sd.shape[1]), known.sum(axis=0)))
     return np.array(losses)
+
+
+def _log_scale(losses: Floats, cuts: Ints, horizon: int, prior: float, spread: float) -> float:
+    """Draw the best factor toward a `prior` of some `spread`, as far as the cuts disagree on it."""
+    each = [_best_log_scale(losses[:, cuts == cut]) for cut in np.unique(cuts)]
+    if not each:
+        return prior
+    # Cuts that are less than a horizon apart share their errors.
+    apart = np.clip(cuts.max() / horizon, 1, len(each))
+    variance = (np.var(each) * len(each) + _LEAST_DOUBT**2) / max(len(each) - 1, 1) / apart
+    trust = spread**2 / (spread**2 + variance)
+    return float(trust * _best_log_scale(losses) + (1 - trust) * prior + _WIDEN * trust * variance)
 
 
 def _best_log_scale(losses: Floats) -> float:
