@@ -14,7 +14,7 @@ from bayesreco.models.least_squares.blend import DF, Blend
 from bayesreco.models.model import Model
 from bayesreco.pipeline.base_forecasts import Prepared, joined
 from bayesreco.pipeline.base_models import BaseModels
-from bayesreco.pipeline.calibration import Calibration, by_series, calibrate
+from bayesreco.pipeline.calibration import USUAL_SCALE, Calibration, by_series, calibrate, is_slow
 from bayesreco.pipeline.held_out import held_out
 from bayesreco.structure.cycles import cycle_length, join_orders
 from bayesreco.tables.hierarchy import Hierarchy
@@ -47,7 +47,9 @@ class Calibrated(Prepared):
         about = _describe(self.calibrations) | _weights(own.fits, self.calibrations, across)
         # MinT's weights help one model, but did nothing for a mean of several.
         share = 0.0 if isinstance(own.fits[1], Combined) else Blend.share
-        blend = Blend(scale=_by_node(scales, across), share=share)
+        blend = Blend(
+            scale=np.where(is_slow(own.history), USUAL_SCALE, _by_node(scales, across)), share=share
+        )
         return own.noting(about), blend, Paths(common=_by_node(common, across))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, Ints, ratio
+from bayesreco.core.arrays import Bools, Floats, Ints, ratio
 from bayesreco.distributions.curves import MOST_VARIATION, curves_for
 from bayesreco.distributions.paths import COMMON, growth_of, step_correlation
 from bayesreco.forecasters.roots import Moments, known_mean, never_negative
@@ -20,13 +20,12 @@ from bayesreco.structure import Structure
 
 LARGEST_SCALE = 4.0
 _SCALES = np.geomspace(1 / LARGEST_SCALE, LARGEST_SCALE, 17)
-_USUAL_SCALE = 0.85  # at which the Student-t's 80% interval is about the Gaussian's
+USUAL_SCALE = 0.85  # at which the Student-t's 80% interval is about the Gaussian's
 _PROBABILITIES = np.array([0.05, 0.2, 0.35, 0.65, 0.8, 0.95])
 _PRIOR_REFITS = 8
-_BETWEEN_TABLES = 0.4
-_BETWEEN_LEVELS = 0.2
-_LEAST_DOUBT = 0.2
-_WIDEN = 1.0
+# Prior sds of the factors' logs, and what one cut may be off by even if the others agree.
+_BETWEEN_TABLES, _BETWEEN_LEVELS, _LEAST_DOUBT = 0.4, 0.2, 0.2
+_SLOW = 0.7  # the share of zeros past which quantiles say too little about the sd
 _FADE = 0.75  # of a refit's weight, for each horizon by which it lies further back
 _POWER = 12  # a model whose errors are 6% larger than another's gets half its weight
 _MOST_COMMON, _LARGEST_ERROR, _MOST_STEPS = 0.9, 4.0, 100
@@ -59,6 +58,11 @@ def by_series(values: dict[str, float], hierarchy: Structure) -> Floats:
     return out
 
 
+def is_slow(history: Floats) -> Bools:
+    """Mark the series that are nearly always zero. They keep the sd that their models give."""
+    return known_mean(np.where(np.isnan(history), np.nan, history == 0)) > _SLOW
+
+
 def calibrate(
     held: HeldOut, members: list[str], values: Floats, hierarchy: Structure
 ) -> Calibration:
@@ -74,11 +78,14 @@ def calibrate(
     sd = np.where((sd > 0) & ~np.isnan(held.actual), sd, np.nan)
     past = values[:, held.series]
     losses = _losses(held.actual, mean, sd, past) * _FADE ** (held.cuts / len(mean))
-    overall = _log_scale(losses, held.cuts, len(mean), np.log(_USUAL_SCALE), _BETWEEN_TABLES)
+    judged = ~is_slow(past)
+
+    def log_scale(own: Bools, prior: float, spread: float) -> float:
+        return _log_scale(losses[:, own], held.cuts[own], len(mean), prior, spread)
+
+    overall = log_scale(judged, np.log(USUAL_SCALE), _BETWEEN_TABLES)
     scales = {
-        name: float(
-            np.exp(_log_scale(losses[:, own], held.cuts[own], len(mean), overall, _BETWEEN_LEVELS))
-        )
+        name: float(np.exp(log_scale(own & judged, overall, _BETWEEN_LEVELS)))
         for name, own in levels.items()
     }
     errors = (held.actual - mean) / sd / by_series(scales, hierarchy)[held.series]
@@ -145,7 +152,8 @@ def _log_scale(losses: Floats, cuts: Ints, horizon: int, prior: float, spread: f
     apart = np.clip(cuts.max() / horizon, 1, len(each))
     variance = (np.var(each) * len(each) + _LEAST_DOUBT**2) / max(len(each) - 1, 1) / apart
     trust = spread**2 / (spread**2 + variance)
-    return float(trust * _best_log_scale(losses) + (1 - trust) * prior + _WIDEN * trust * variance)
+    # What doubt is left about the factor adds to the spread, as in any predictive distribution.
+    return float(trust * (_best_log_scale(losses) + variance) + (1 - trust) * prior)
 
 
 def _best_log_scale(losses: Floats) -> float:

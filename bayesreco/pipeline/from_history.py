@@ -53,6 +53,7 @@ def reconcile_prepared(
     assert history is not None
     options["counts"] = not (history.values[:, history.hierarchy.bottom] % 1 > 0).any()
     if nonnegative is None:
+        options["shape_first"] = True
         return with_signs_kept(partial(_reconciled, method=method), prepared, options)
     return _reconciled(prepared, method, nonnegative=nonnegative, **options)
 

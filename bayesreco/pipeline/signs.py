@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, read_only
+from bayesreco.core.arrays import Bools, read_only
 from bayesreco.core.errors import InputError, first_few
 from bayesreco.distributions.distribution import merge_diagnostics
 from bayesreco.distributions.shifted import Shifted
+from bayesreco.forecasters.roots import never_negative
 from bayesreco.pipeline.base_forecasts import Prepared
 from bayesreco.results import Forecast
+from bayesreco.tables.history import History
 
 _FAR = 50  # times a series' largest value and sd: raised by so much, it never comes near zero
+_RETURNS = 0.05  # the share of negative values up to which they are taken for returns
+_RARELY = 1e-5
 _LEAST_SHARE = 0.25  # of its base forecast, which a series keeps however far its total falls short
 
 
@@ -21,29 +25,35 @@ def with_signs_kept(
     reconcile: Callable[..., Forecast], prepared: Prepared, options: dict[str, Any]
 ) -> Forecast:
     """Call `reconcile(prepared, **options)` with as much non-negativity as the history shows."""
-    h = prepared.hierarchy
-    signed = (prepared.history[:, h.bottom] < 0).any(axis=0)
-    if h.factors:  # every period of a series' cycle is alike, also those that were not fitted on
-        past = prepared.labels.history
-        assert past is not None
-        signed = (
-            (past.values[:, past.hierarchy.bottom] < 0).any(axis=0).repeat(h.factors[1].n_bottom)
-        )
-    is_bounded = options["bounds"] is not None
-    if signed.all() or not (h.natural_bottom and h.adds_only):
+    h, past = prepared.hierarchy, prepared.labels.history
+    assert past is not None
+    nodes = len(h.factors[1]) if h.factors else 1
+    kept = never_negative(past.values).repeat(nodes)
+    if not kept.any():
         return reconcile(prepared, nonnegative=False, **options)
     try:
-        if not signed.any():
+        if not (h.natural_bottom and h.adds_only):
+            return _bounded(reconcile, prepared, kept, options)
+        if kept[h.bottom].all():
             return _nonnegative(reconcile, prepared, options)
-        if not is_bounded:
-            return _partly(reconcile, prepared, signed, options)
-        why = "Some series have been, and bounds were given: add a lower bound of 0 for the others."
+        return _partly(reconcile, prepared, past, options)
     except InputError as error:
-        if not is_bounded and options["fixed"] is None:
+        if options["bounds"] is None and options["fixed"] is None:
             raise
-        why = str(error)
-    prepared = prepared.noting({"fallbacks": (f"Forecasts may be negative. {why}",)})
+        prepared = prepared.noting({"fallbacks": (f"Forecasts may be negative. {error}",)})
     return reconcile(prepared, nonnegative=False, **options)
+
+
+def _bounded(
+    reconcile: Callable[..., Forecast], prepared: Prepared, kept: Bools, options: dict[str, Any]
+) -> Forecast:
+    """Where series are not plain sums, draws must be projected. So bound them only if need be."""
+    free = reconcile(prepared, nonnegative=False, **options)
+    if (free.quantile(_RARELY)[:, kept] >= 0).all():
+        return free
+    lower, upper = options["bounds"] or (None, None)
+    lower = np.maximum(np.where(kept, 0, -np.inf), -np.inf if lower is None else lower)
+    return reconcile(prepared, nonnegative=False, **options | {"bounds": (lower, upper)})
 
 
 def _nonnegative(
@@ -62,20 +72,34 @@ def _nonnegative(
 
 
 def _partly(
-    reconcile: Callable[..., Forecast], prepared: Prepared, signed: Any, options: dict[str, Any]
+    reconcile: Callable[..., Forecast], prepared: Prepared, past: History, options: dict[str, Any]
 ) -> Forecast:
-    """Raise the signed series out of the way of the bound, and lower the result again."""
-    h = prepared.hierarchy
-    sizes = np.fmax.reduce(np.abs(np.vstack([prepared.history, prepared.base, prepared.sd])))
-    offset: Floats = h.aggregate(signed * np.ceil(_FAR * sizes[h.bottom]))
-    raised = replace(prepared, base=np.maximum(prepared.base + offset, 0))
-    floors = np.where(offset > 0, prepared.base, np.maximum(prepared.base, 0))
-    result = _nonnegative(reconcile, raised, options)
+    """Raise the series that have been negative out of the way of the bound, and lower the result.
+
+    Sales with a rare return may fall as far as they have. Other series may fall any distance.
+    """
+    h, across = prepared.hierarchy, past.hierarchy
+    values, periods = past.values[:, across.bottom], h.n_bottom // across.n_bottom
+    base, sd = (
+        each[:, h.bottom].reshape(-1, across.n_bottom, periods)
+        for each in (prepared.base, prepared.sd)
+    )
+    negatives = (values < 0).sum(axis=0)
+    is_rare = negatives <= _RETURNS * (~np.isnan(values)).sum(axis=0)
+    is_rare &= (base.min(axis=(0, 2)) > 0) & ~(values[-1] < 0)
+    sizes = np.fmax(np.fmax.reduce(np.abs(values)), (np.abs(base) + sd).max(axis=(0, 2)))
+    depth = np.where(negatives > 0, np.where(is_rare, -np.fmin.reduce(values), _FAR * sizes), 0)
+    offset = h.aggregate((np.ceil(depth) if options["counts"] else depth).repeat(periods))
+    if options["bounds"] is not None:
+        options = options | {
+            "bounds": [None if b is None else b + offset for b in options["bounds"]]
+        }
+    result = _nonnegative(reconcile, replace(prepared, base=prepared.base + offset), options)
     inner = result._distribution
     own = np.zeros(inner.hierarchy.n_series)
     own[slice(None) if result._source is None else result._source] = -offset
-    across = (h.factors or (h,))[0]
-    names = across.named(across.bottom[signed.reshape(across.n_bottom, -1).any(axis=1)])
-    note = f"{first_few(names)} has had negative values, so it and its totals may have them."
+    names = first_few(across.named(across.bottom[negatives > 0]))
+    note = f"There are negative values in the history of {names}, and so may be in the forecast."
     about = merge_diagnostics(inner.diagnostics, {"notes": (note,)})
-    return replace(result, base=read_only(floors), _distribution=Shifted(inner, own, about))
+    shown = read_only(np.maximum(prepared.base, -offset))
+    return replace(result, base=shown, _distribution=Shifted(inner, own, about))

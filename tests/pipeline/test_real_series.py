@@ -85,11 +85,46 @@ def test_one_series_of_returns_does_not_let_the_others_go_negative(temporal, rng
     draws = fc.sample(4000, seed=0)
     assert draws[..., slow].min() >= 0 > fc.quantile(0.01)[:, ~slow].max()
     assert fc.hierarchy.incoherence(draws) < 1e-9
-    assert "'net' has had negative" in said(fc)
+    assert "history of 'net'" in said(fc)
     assert_allclose(fc.point, free.point, atol=1e-6)
     assert_allclose(fc.sd[:, ~slow], free.sd[:, ~slow], rtol=0.1)
     assert_allclose(draws.mean(axis=0), fc.point, atol=0.6)
     assert_allclose(fc.logpdf(fc.point), free.logpdf(free.point), rtol=1e-6)
+
+
+def test_a_rare_return_lets_a_series_fall_only_as_far_as_it_has(rng):
+    sales = rng.gamma(0.5, 2, (2, 48))
+    sales[0, 10] = -0.01
+    fc = forecast(long(MONTHS, a=sales[0], b=sales[1]), 3)
+    assert (fc.sample(2000, seed=0).min(axis=(0, 1)) >= [-0.0101, -0.0101, 0]).all()
+
+
+def test_signed_series_keep_their_units(rng):
+    frame = long(MONTHS, net=rng.normal(0, 5, 48), sales=rng.gamma(1, 2, 48))
+    assert_allclose(
+        forecast(frame.assign(y=frame.y * 1e-18), 2).point * 1e18,
+        forecast(frame, 2).point,
+        rtol=1e-5,
+    )
+
+
+def test_a_difference_may_be_negative_while_its_parts_are_not(rng):
+    h = br.Hierarchy.from_children({"net": {"in": 1, "out": -1}})
+    frame = pd.DataFrame({"t": MONTHS, "in": rng.poisson(3, 60), "out": rng.poisson(3, 60)})
+    least = br.forecast(frame, h, horizon=2, n_jobs=1, draws=200).quantile(0.01).max(axis=0)
+    assert least[0] < 0 <= least[1:].min() + 1e-9
+
+
+def test_a_loose_bound_does_not_bias_slow_movers(rng):
+    frame = long(MONTHS, **{f"s{i}": rng.poisson(0.2, 60) for i in range(30)})
+    fc = forecast(frame, 1, bounds=(None, {"Total": 1000}))
+    assert_allclose(fc.mean[0, 0], fc.point[0, 0], rtol=0.05)
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.2, 5])
+def test_poisson_items_get_the_sd_that_they_have(rate, rng):
+    fc = forecast(long(MONTHS, **{f"s{i}": rng.poisson(rate, 60) for i in range(30)}), 6)
+    assert_allclose(np.sqrt((fc.sd[:, 1:] ** 2).mean()), np.sqrt(rate), rtol=0.2)
 
 
 def test_a_bound_below_zero_wins_over_the_history(rng):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bayesreco.core.arrays import Bools, Floats, Ints
+from bayesreco.core.arrays import Bools, Floats, Ints, ratio
 
 SMALL_SHARE = 0.2  # of a total, that parts which have not started may make up and count as zero
 _LARGEST_SHARE = 0.9  # beyond this, the parts that have started say too little about the total
@@ -40,7 +40,7 @@ def scales(bottom: Floats, starts: Ints, matrix: sparse.csr_array, season: int) 
         (amounts.sum(axis=0), (np.arange(len(starts)), starts)), (len(starts), length + 1)
     )
     entering = (weights @ cohorts).toarray().T[:-1]
-    shares = _ratio(entering, sizes[::-1].cumsum(axis=0)[::-1])
+    shares = ratio(entering, sizes[::-1].cumsum(axis=0)[::-1])
     absent = shares[::-1].cumsum(axis=0)[::-1] - shares
     has_started = (weights @ (steps >= starts).T).T > 0
     is_kept = has_started & (absent <= SMALL_SHARE)
@@ -69,7 +69,7 @@ def _links(sizes: Floats, entering: Floats) -> Floats:
     for period in reversed(range(len(sizes))):
         factors[period] = 1 / np.where(absent <= _LARGEST_SHARE, 1 - absent, np.nan)
         later += np.nan_to_num(factors[period]) * sizes[period]
-        absent += _ratio(entering[period], later)
+        absent += ratio(entering[period], later)
     return factors
 
 
@@ -84,7 +84,3 @@ def _is_smoother(sizes: Floats, links: Floats, season: int) -> Bools:
     seen = -np.nansum(changes * shifts, axis=0)
     expected = np.nansum(np.where(np.isnan(changes), np.nan, shifts**2), axis=0)
     return np.asarray(2 * seen < expected)
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)

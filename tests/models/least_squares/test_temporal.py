@@ -190,13 +190,14 @@ def test_forecast_counts_cycles_back_from_the_last_period(rng):
     assert any("first 6 (2020-01 to 2020-06) were dropped" in note for note in fc.diagnostics.notes)
 
 
-def test_forecast_refuses_a_series_younger_than_a_cycle(rng):
+def test_forecast_takes_a_series_younger_than_a_cycle(rng):
     quarters = pd.period_range("2020Q1", periods=12, freq="Q")
     frame = pd.DataFrame({"quarter": quarters, "a": rng.uniform(5, 9, 12), "b": np.nan})
     frame.loc[9:, "b"] = 3.0
     options = {"horizon": 4, "temporal": 4, "forecaster": "naive", "n_jobs": 1}
-    with pytest.raises(br.InputError, match="'b' started after 2022Q1"):
-        br.forecast(frame, **options)
+    fc = br.forecast(frame, method="bottom_up", **options)
+    assert "'b' started within the last cycle" in " ".join(fc.diagnostics.notes)
+    assert fc.base[0, 7] == 9  # its year so far, with nothing in the first quarter
     assert br.forecast(frame, late_starts="zero", **options).point.shape == (1, 14)
 
 
