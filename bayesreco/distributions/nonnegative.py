@@ -76,10 +76,7 @@ class NonNegative(Distribution):
         self.count = max(draws or 0, min(_QUICK_VALUES // point.size, _MOST_DRAWS), _FEWEST_DRAWS)
         self.zeros = zeros
         self._summaries: dict[int, _Summary] = {}
-        notes = [
-            "Draws are shaped to be non-negative, with the point as their mean. Only logpdf is "
-            "not: it is that of the unconstrained distribution."
-        ]
+        notes = []
         if counts and not self._can_round():
             self.counts = False
             notes.append("Draws are not rounded to counts, since that would move a fixed series.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesreco.core.arrays import Floats, batches, ratio
 from bayesreco.forecasters.gaps import filled
-from bayesreco.forecasters.roots import Moments
+from bayesreco.forecasters.roots import Moments, from_last_values
 
 THETAS = (-0.99, -0.97, -0.94, -0.9, -0.84, -0.76, -0.66, -0.54, -0.4, -0.2, 0.0, 0.25, 0.5)
 _LARGEST_PHI = 0.98
@@ -22,34 +22,29 @@ _EXACT = 1e-20  # on a series of unit spread, a smaller mean square is an exact 
 def arima111_moments(table: Floats, horizon: int) -> Moments:
     """Forecast series that vary, with NaN for unknown values. Inner gaps are interpolated."""
     size = len(table) * len(THETAS) * 2
-    parts = [_averaged(table[:, series], horizon) for series in batches(table.shape[1], size)]
+    parts = [
+        from_last_values(_averaged, table[:, series], horizon)
+        for series in batches(table.shape[1], size)
+    ]
     return Moments(*map(np.hstack, zip(*parts, strict=True)))
 
 
 def _averaged(table: Floats, horizon: int) -> Moments:
-    known, rows = ~np.isnan(table), np.arange(len(table))[:, None]
-    first, late = known.argmax(axis=0), known[::-1].argmax(axis=0)
-    y = table.copy()
+    y, known = table.copy(), ~np.isnan(table)
     for series in np.flatnonzero(~known.all(axis=0)):
         y[:, series] = filled(y[:, series], 1)
-    # Each series is moved down to end in the last row, and forecast so much further.
-    y, known = (np.take_along_axis(each, np.maximum(rows - late, 0), 0) for each in (y, known))
-    started = (rows > first + late)[1:]
+    started = np.logical_or.accumulate(known)[:-1]
     changes = np.diff(y, axis=0)
     unit = np.sqrt(ratio((changes**2).sum(axis=0), started.sum(axis=0)))
-    changes, used, steps = ratio(changes, unit), started & known[1:], horizon + int(late.max())
-    fits = [fit for theta in THETAS for fit in _fits(changes, started, used, theta, steps)]
+    changes, used = ratio(changes, unit), started & known[1:]
+    fits = [fit for theta in THETAS for fit in _fits(changes, started, used, theta, horizon)]
     aic, paths, variances, errors = map(np.array, zip(*fits, strict=True))
     weights = np.exp(-_TEMPER * (aic - aic.min(axis=0)) / 2)[:, None]
     weights /= weights.sum(axis=0)
     mean = (weights * paths).sum(axis=0)
     sd = np.sqrt((weights * (variances + (paths - mean) ** 2)).sum(axis=0))
-    residuals = np.full((len(table) + 1, table.shape[1]), np.nan)
-    residuals[1:-1] = np.where(used, (weights * errors).sum(axis=0), np.nan)
-    residuals = np.take_along_axis(residuals, np.minimum(rows + late, len(table)), 0)
-    mean, sd = (
-        np.take_along_axis(each, np.arange(horizon)[:, None] + late, 0) for each in (mean, sd)
-    )
+    residuals = np.full(table.shape, np.nan)
+    residuals[1:] = np.where(used, (weights * errors).sum(axis=0), np.nan)
     return Moments(y[-1] + mean * unit, sd * unit, residuals * unit)
 
 

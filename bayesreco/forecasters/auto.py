@@ -20,7 +20,7 @@ import numpy as np
 from bayesreco.core.arrays import Bools, Floats, ratio
 from bayesreco.forecasters.arima111 import arima111_moments
 from bayesreco.forecasters.each import fit_table
-from bayesreco.forecasters.effects.setting import SHORT_SEASON
+from bayesreco.forecasters.effects.setting import SHORT_SEASON, SLIGHT
 from bayesreco.forecasters.ets import ETS
 from bayesreco.forecasters.ets_model import ETSForm
 from bayesreco.forecasters.intermittent import Intermittent
@@ -33,7 +33,7 @@ from bayesreco.forecasters.table import Job, TableForecaster, padded, placed, we
 _FEWEST_FOR_SD = 4  # values: with fewer, a newcomer's sd is at least its size over their number
 _STRAY = 2.0  # sds from the median of the models, at which one of them is held
 _WIDEST = 3.0  # times their median sd
-_RECENT_CYCLES, _RECENT_CYCLE = 3, (6, 24)  # how fast errors fade, and a cycle's limits for that
+_RECENT_CYCLES, _RECENT_CYCLE = 5, (6, 24)  # how fast errors fade, and a cycle's limits for that
 _LEAST_LEVEL = 0.1  # of a series' mean, which keeps errors near zero from counting too much
 
 
@@ -119,9 +119,11 @@ class _Members:
         for each in members.values():
             for part in each:
                 part[:, ended] = 0
-        models = (
-            "Ended" if over else " + ".join(m) for m, over in zip(self.models, ended, strict=True)
-        )
+        indexed = np.ptp(self.kinds.season.factor, axis=0) > SLIGHT
+        models = [
+            "Ended" if over else " + ".join(own) + (", with a seasonal index" if has_index else "")
+            for own, over, has_index in zip(self.models, ended, indexed, strict=True)
+        ]
         fallbacks = {name: self.fallbacks[name] for name in names if name in self.fallbacks}
         mean, sd, residuals = padded(next(iter(members.values())), rows)
         about = tuple(models), fallbacks, names, tuple(self.forms), frozenset(self.retry)

@@ -11,12 +11,13 @@ The fit is Huber's, and old rows fade. Each series' own coefficients are shrunk 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, Ints, batches, ratio
-from bayesreco.forecasters.roots import Moments, known_mean
+from bayesreco.forecasters.roots import Moments, from_last_values, known_mean
 
 HUBER = 1.345
 _RECENT = 4
@@ -157,6 +158,10 @@ class Regression:
 
 def pooled_moments(table: Floats, horizon: int, season: int) -> Moments:
     """Forecast series with NaN for unknown values. The pool rests on an even sample of them."""
+    return from_last_values(partial(_pooled, season=season), table, horizon)
+
+
+def _pooled(table: Floats, horizon: int, season: int) -> Moments:
     design, size = Design.of(len(table), season), table.shape[1]
     stride = -(-table.size // _POOL_ROWS)
     sample = Regression(table[:, :: min(stride, size)], horizon, design)

@@ -1,10 +1,13 @@
 """Models on square roots, whose errors grow with the level as those of counts and sales do."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from bayesreco.core.arrays import Bools, Floats, ratio
+
+_MOST_VARIATION = 2.0  # of sd over mean: more would put nearly all the mass at zero
 
 
 class Moments(NamedTuple):
@@ -35,9 +38,27 @@ class Roots(NamedTuple):
         """
         bias = known_mean(fit.residuals**2)
         root, fitted = np.maximum(fit.mean, 0), np.maximum(self.values - fit.residuals, 0)
-        on_data = root**2 + bias, fit.sd * np.sqrt(4 * root**2 + 2 * fit.sd**2)
+        mean, sd = root**2 + bias, fit.sd * np.sqrt(4 * root**2 + 2 * fit.sd**2)
+        on_data = mean, np.minimum(sd, _MOST_VARIATION * mean)
         residuals = self.values**2 - fitted**2 - bias
         return Moments(*map(np.where, [self.rooted] * 3, (*on_data, residuals), fit))
+
+
+def from_last_values(
+    model: Callable[[Floats, int], Moments], table: Floats, horizon: int
+) -> Moments:
+    """Move each series down to end in the last row, and forecast it so much further."""
+    late, rows = np.isnan(table)[::-1].argmin(axis=0), np.arange(len(table))[:, None]
+    if not late.any():
+        return model(table, horizon)
+    moved = np.take_along_axis(table, (rows - late) % len(table), axis=0)
+    mean, sd, residuals = model(moved, horizon + int(late.max()))
+    steps = np.arange(horizon)[:, None] + late
+    return Moments(
+        np.take_along_axis(mean, steps, axis=0),
+        np.take_along_axis(sd, steps, axis=0),
+        np.take_along_axis(residuals, (rows + late) % len(table), axis=0),
+    )
 
 
 def never_negative(table: Floats) -> Bools:

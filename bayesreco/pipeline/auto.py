@@ -122,6 +122,9 @@ def _weighted(prepared: Prepared, calibrations: Calibrations) -> Prepared:
         for order, fit in prepared.fits.items()
     }
     base, sd, residuals = joined(fits)
+    if isinstance(fits[1], Combined):  # the sum of a total's parts is one more opinion on it
+        h = prepared.hierarchy
+        sd = np.hypot(sd, (base - h.aggregate(base[:, h.bottom])) / 2 * (sd > 0))
     residuals = residuals[np.isnan(residuals).all(axis=1).argmin() :]
     return replace(prepared, base=base, sd=sd, residuals=residuals, fits=fits)
 

@@ -18,6 +18,7 @@ from bayesreco.forecasters.table import Job, each_member
 from bayesreco.pipeline.calendar import setting_of
 from bayesreco.pipeline.local_clock import LocalClock
 from bayesreco.tables.history import History
+from bayesreco.tables.history.newcomers import recent_links
 
 _NO_SEASON = re.compile(r"(\w+: )?no season fitted[^;]*(; )?")
 
@@ -25,6 +26,24 @@ _NO_SEASON = re.compile(r"(\w+: )?no season fitted[^;]*(; )?")
 def season_at(order: int, season: int) -> int:
     """Return the season of sums of `order` periods: 1 unless they divide it."""
     return 1 if season % order else season // order
+
+
+def _across_launches(history: History) -> Floats:
+    """Raise the past of totals to what it would have been with their newest parts.
+
+    Otherwise a total lags behind its parts, and reconciling takes the gap off the newcomer.
+    """
+    h, values = history.hierarchy, history.values
+    if not h.adds_only or not np.isnan(values[0, h.bottom]).any():
+        return values
+    links, totals = (
+        recent_links(values[:, h.bottom], h.matrix, history.timeline.season),
+        values[:, h.upper],
+    )
+    is_plain = ~(totals[0] > history.observed[0, h.upper])  # and not linked already
+    values = values.copy()
+    values[:, h.upper] = totals * np.where(is_plain, links, 1)
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +69,9 @@ class BaseModels:
     def of(cls, history: History, forecaster: Forecaster, horizon: int, cycle: int) -> "BaseModels":
         """Count cycles back from the last period, so that the forecast starts a new one."""
         timeline, dropped = history.timeline, len(history.timeline) % cycle
-        values, ahead, notes = history.values[dropped:], -(-horizon // cycle) * cycle, []
+        learns = getattr(forecaster, "learns_calendar", False)
+        values = (_across_launches(history) if learns else history.values)[dropped:]
+        ahead, notes = -(-horizon // cycle) * cycle, []
         if cycle > 1 and (young := np.isnan(values[: -cycle + 1]).all(axis=0)).any():
             early = np.logical_and.accumulate(np.isnan(values[-cycle:]), axis=0)
             values = values.copy()

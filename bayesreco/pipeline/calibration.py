@@ -21,13 +21,15 @@ from bayesreco.structure import Structure
 LARGEST_SCALE = 4.0
 _SCALES = np.geomspace(1 / LARGEST_SCALE, LARGEST_SCALE, 17)
 USUAL_SCALE = 0.85  # at which the Student-t's 80% interval is about the Gaussian's
-_PROBABILITIES = np.array([0.05, 0.2, 0.35, 0.65, 0.8, 0.95])
+_PROBABILITIES = np.array([0.1, 0.25, 0.75, 0.9])
 _PRIOR_REFITS = 8
-# Prior sds of the factors' logs, and what one cut may be off by even if the others agree.
-_BETWEEN_TABLES, _BETWEEN_LEVELS, _LEAST_DOUBT = 0.4, 0.2, 0.2
+# Prior sds of the factors' logs.
+_BETWEEN_TABLES, _BETWEEN_LEVELS = 0.4, 0.2
+_CLEAR = 2.5  # standard errors, past which a factor is believed whatever the prior
 _SLOW = 0.7  # the share of zeros past which quantiles say too little about the sd
 _FADE = 0.75  # of a refit's weight, for each horizon by which it lies further back
-_POWER = 12  # a model whose errors are 6% larger than another's gets half its weight
+_POWER = 14  # a model whose errors are 5% larger than another's gets half its weight
+_PRIOR_FOR_WEIGHTS = 30  # refits
 _MOST_COMMON, _LARGEST_ERROR, _MOST_STEPS = 0.9, 4.0, 100
 
 
@@ -81,7 +83,9 @@ def calibrate(
     judged = ~is_slow(past)
 
     def log_scale(own: Bools, prior: float, spread: float) -> float:
-        return _log_scale(losses[:, own], held.cuts[own], len(mean), prior, spread)
+        return _log_scale(
+            losses[:, own], held.cuts[own], held.series[own], len(mean), prior, spread
+        )
 
     overall = log_scale(judged, np.log(USUAL_SCALE), _BETWEEN_TABLES)
     scales = {
@@ -111,7 +115,7 @@ def _weights(held: HeldOut) -> Floats:
     unit = ratio(totals, counts)[held.series]
     # Where a model was not used, it is taken to be as good as those that were.
     relative = ratio(np.where(np.isnan(errors), usual, errors), unit, 1).mean(axis=1)
-    trust = len(held.series) / (len(held.series) + _PRIOR_REFITS)
+    trust = len(held.series) / (len(held.series) + _PRIOR_FOR_WEIGHTS)
     weights = np.maximum(relative / relative.max(), 1 / LARGEST_SCALE) ** (-_POWER * trust)
     return np.asarray(weights / weights.sum())
 
@@ -143,17 +147,22 @@ def _losses(actual: Floats, mean: Floats, sd: Floats, history: Floats) -> Floats
     return np.array(losses)
 
 
-def _log_scale(losses: Floats, cuts: Ints, horizon: int, prior: float, spread: float) -> float:
+def _log_scale(
+    losses: Floats, cuts: Ints, series: Ints, horizon: int, prior: float, spread: float
+) -> float:
     """Draw the best factor toward a `prior` of some `spread`, as far as the cuts disagree on it."""
     each = [_best_log_scale(losses[:, cuts == cut]) for cut in np.unique(cuts)]
     if not each:
         return prior
     # Cuts that are less than a horizon apart share their errors.
     apart = np.clip(cuts.max() / horizon, 1, len(each))
-    variance = (np.var(each) * len(each) + _LEAST_DOUBT**2) / max(len(each) - 1, 1) / apart
-    trust = spread**2 / (spread**2 + variance)
+    variance = np.var(each) * len(each) / max(len(each) - 1, 1) / apart
+    # Cuts may agree by chance. The log of an sd from n values has the variance 1 / 2n.
+    values = min(cuts.max(), len(each) * horizon) * np.sqrt(len(np.unique(series)))
+    variance, gap = max(variance, 1 / (2 * values)), _best_log_scale(losses) - prior
+    trust = max(spread**2 / (spread**2 + variance), 1 - ratio(_CLEAR**2 * variance, gap**2, 1))
     # What doubt is left about the factor adds to the spread, as in any predictive distribution.
-    return float(trust * (_best_log_scale(losses) + variance) + (1 - trust) * prior)
+    return float(prior + trust * (gap + variance))
 
 
 def _best_log_scale(losses: Floats) -> float:

@@ -86,6 +86,14 @@ def _reconciled(prepared: Prepared, method: str | Model, **options: Any) -> Fore
         }
     result = reconcile(h, method, prepared.labels, history=prepared.history, **given, **options)
     diagnostics = merge_diagnostics(prepared.diagnostics, result._diagnostics)
+    if (
+        result._diagnostics["method"] == "conditioning"
+        and fits
+        and "marginals" not in given
+        and not (prepared.history % 1 > 0).any()
+    ):
+        note = "For distributions of counts, use forecaster='auto' or 'intermittent'."
+        diagnostics = merge_diagnostics(diagnostics, {"notes": (note,)})
     return replace(result, _diagnostics=diagnostics)
 
 

@@ -18,7 +18,9 @@ from bayesreco.tables.history import History
 _FAR = 50  # times a series' largest value and sd: raised by so much, it never comes near zero
 _RETURNS = 0.05  # the share of negative values up to which they are taken for returns
 _RARELY = 1e-5
-_LEAST_SHARE = 0.25  # of its base forecast, which a series keeps however far its total falls short
+# However far its total falls short, a series keeps this share of its base forecast, and loses no
+# more than so many sds.
+_LEAST_SHARE, _FURTHEST = 0.25, 2.0
 
 
 def with_signs_kept(
@@ -59,11 +61,12 @@ def _bounded(
 def _nonnegative(
     reconcile: Callable[..., Forecast], prepared: Prepared, options: dict[str, Any]
 ) -> Forecast:
-    """A point of zero would leave a series no spread, so one that sells is not taken so far."""
+    """Keep a small series from being taken far down by its total: at zero it has no spread."""
     prepared = replace(prepared, base=np.maximum(prepared.base, 0))
     result, h = reconcile(prepared, nonnegative=True, **options), prepared.hierarchy
     floor = np.zeros(prepared.base.shape)
-    floor[:, h.bottom] = _LEAST_SHARE * prepared.base[:, h.bottom]
+    base, sd = prepared.base[:, h.bottom], prepared.sd[:, h.bottom]
+    floor[:, h.bottom] = np.maximum(_LEAST_SHARE * base, (base - _FURTHEST * sd) * (sd > 0))
     if options["bounds"] is not None or options["fixed"] or (result.point >= floor).all():
         return result
     point = reconcile(prepared, nonnegative=False, **options | {"bounds": (floor, None)}).point

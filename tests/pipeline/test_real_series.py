@@ -47,7 +47,7 @@ def test_auto_picks_models_by_what_each_series_is_like(rng):
     fc = forecast(shop(rng), 12)
     models = fc.diagnostics.base_models
     assert models["steady"].startswith("ETS(A,")
-    assert models["steady"].endswith("PooledAR")
+    assert models["steady"].endswith("PooledAR, with a seasonal index")
     assert models["slow"].startswith("Intermittent")
     assert models["gone"] == "Ended"
     assert "nothing in the last 28 periods" in said(fc)
@@ -125,6 +125,30 @@ def test_a_loose_bound_does_not_bias_slow_movers(rng):
 def test_poisson_items_get_the_sd_that_they_have(rate, rng):
     fc = forecast(long(MONTHS, **{f"s{i}": rng.poisson(rate, 60) for i in range(30)}), 6)
     assert_allclose(np.sqrt((fc.sd[:, 1:] ** 2).mean()), np.sqrt(rate), rtol=0.2)
+
+
+@pytest.mark.parametrize("replaces", [False, True])
+def test_last_months_launch_is_in_the_total_unless_it_replaces_a_product(replaces, rng):
+    new = np.r_[[np.nan] * 57, rng.normal(50, 2, 3)]
+    old = rng.normal(200, 5, 60) - replaces * np.nan_to_num(new)
+    fc = forecast(long(MONTHS, old=old, other=rng.normal(100, 5, 60), new=new), 3)
+    assert_allclose(fc.point[:, 0], 300 if replaces else 350, rtol=0.04)
+    assert_allclose(of(fc, "new"), 50, rtol=0.2)
+
+
+def test_a_part_that_runs_out_leaves_its_sibling_alone(rng):
+    fading = np.maximum(500 - 10.0 * np.arange(60), 0)
+    fc = forecast(long(MONTHS, fading=fading, steady=rng.normal(10, 0.5, 60)), 12)
+    assert_allclose(of(fc, "steady"), 10, rtol=0.15)
+
+
+def test_an_item_that_sells_only_on_promotion(rng):
+    days, promo = pd.date_range("2024-01-01", periods=204), np.r_[rng.random(200) < 0.2, 1, 0, 1, 0]
+    frame = long(days, a=rng.poisson(50 * promo), b=rng.poisson(100, 204)).assign(
+        promo=np.r_[promo, 0 * promo]
+    )
+    fc = forecast(frame[frame.t < days[200]], 4, regressors="promo", future=frame.drop(columns="y"))
+    assert_allclose(of(fc, "a"), [50, 0, 50, 0], atol=5)
 
 
 def test_a_bound_below_zero_wins_over_the_history(rng):

@@ -14,11 +14,12 @@ from bayesreco.forecasters.effects.events import Estimate
 from bayesreco.forecasters.effects.family import Family, shrink
 from bayesreco.forecasters.effects.levels import Observed, moving_ratio
 
-_STEPS = 6
+_STEPS, _SETTLED = 10, 1e-3
 _LONGEST_STEP = 1.0  # in the log of the factor, in any period
 _RIDGE = 1e-6  # splits an effect evenly between regressors that are the same
 _UNINFORMED = 1e-4  # with this share of its variation left, a regressor is only level and season
-_LEAST_FACTOR = 0.01
+_LEAST_FACTOR = 1e-4
+_FURTHEST = 5.0  # times the largest factor so far, whatever a regressor is to be
 _MOST_CORRELATION = 0.8
 
 
@@ -58,13 +59,26 @@ def regression_effects(
         unsure[:, series] = np.where(share > 0, share * np.where(share > 0, own, 0), between)
 
     factor = _link(x, slopes, linear)
-    recent = x[:, max(past - window, 0) : past].mean(axis=1, keepdims=True)
+    factor = np.minimum(factor, _FURTHEST * factor[:past].max(axis=0))
+    # The level takes up any error of a slope at the regressor's recent value.
+    last = slice(max(past - window, 0), past)
+    recent = (x[:, last] * factor[last]).sum(axis=1, keepdims=True) / factor[last].sum(axis=0)
     variance = np.einsum("ktn,kn->tn", (x - recent) ** 2, unsure) * np.where(linear, 1, factor**2)
+    # Beyond the values that were seen, the link is a guess, and half of the effect is in doubt.
+    seen = np.clip(
+        x, x[:, :past].min(axis=1, keepdims=True), x[:, :past].max(axis=1, keepdims=True)
+    )
+    variance += ((factor - _link(seen, slopes, linear)) / 2) ** 2
     # Where a regressor is not just on or off, the effect is the slope at its mean.
     is_switch = ((x == 0) | (x == 1)).all(axis=1)
     typical = _link(x[:, :past].mean(axis=1, keepdims=True), slopes, linear)
     effects = np.where(linear, slopes / np.where(is_switch, 1, typical), slopes)
     effects = ratio(np.where(is_switch & ~linear, np.expm1(slopes), effects), sizes)
+    size = ratio(np.abs(data.y - data.shift).sum(axis=0, where=data.known), data.known.sum(axis=0))
+    effects *= np.where(data.shift > 0, ratio(data.shift, size), 1)
+    # Around 1, so that periods with little exposure are known for such when it is taken out.
+    usual = factor[:past].mean(axis=0)
+    factor, variance = factor / usual, variance / usual**2
     return Estimate(factor, variance, dict(zip(regressors, effects, strict=True)))
 
 
@@ -99,7 +113,7 @@ class _Fit:
     ) -> None:
         past = len(data.y)
         x, self.slopes = x[:, :past], np.zeros((len(x), x.shape[2]))
-        for _ in range(_STEPS):
+        for turn in range(_STEPS):
             factor = _link(x, self.slopes, linear)
             mean = others[:past] * factor
             mean *= data.level(mean, window)
@@ -109,14 +123,17 @@ class _Fit:
             free = np.stack([_unexplained(each, mean, window, places) for each in gradient])
             information = np.einsum("jtn,ktn->njk", free * mean, free)
             own = np.einsum("njj->jn", information)
-            informed = own > _UNINFORMED * (gradient**2 * mean).sum(axis=1)
+            if not turn:
+                informed = own > _UNINFORMED * (gradient**2 * mean).sum(axis=1)
             information *= informed.T[:, :, None] & informed.T[:, None, :]
-            ridge = np.where(informed, _RIDGE * own, 1)
+            ridge = np.where(informed & (own > 0), _RIDGE * own, 1)
             inverse = np.linalg.inv(information + ridge.T[:, :, None] * np.eye(len(x)))
             errors = (data.y - mean) * (mean > 0)
             step = np.einsum("njk,kn->jn", inverse, (free * errors).sum(axis=1) * informed)
             longest = np.abs(np.einsum("ktn,kn->tn", gradient, step)).max(axis=0)
             self.slopes += step / np.maximum(longest / _LONGEST_STEP, 1)
+            if longest.max() < _SETTLED:
+                break
         self.loss = ratio(errors**2, mean + mean.mean(axis=0)).sum(axis=0)
         # A sandwich, widened for errors that persist and for what the level and season took.
         persistence = ratio((errors[1:] * errors[:-1]).sum(axis=0), (errors**2).sum(axis=0))

@@ -18,7 +18,7 @@ SHORT_SEASON = 24
 _FEWEST_ROWS = 13  # in the window of the local level
 _SEASONS = 4  # in that window, if they are short
 _FEW_TOPS = 8
-_SLIGHT = 0.05  # the range of a factor that is not worth a change or a mention
+SLIGHT = 0.05  # the range of a factor that is not worth a change or a mention
 _SURE = 0.95  # the confidence in a season that is lent to a model without one
 
 
@@ -178,13 +178,13 @@ def estimate(table: Floats, horizon: int, setting: Setting) -> Effects:
         variance += each.variance[past:] * rest**2
     sizes = {name: size for each in found.values() for name, size in each.effects.items()}
     seasonal, varies = factors.get("season", ones), ~is_constant(table)
-    borrowed = setting.borrowers(table) & (np.ptp(seasonal, axis=0) > _SLIGHT)
+    borrowed = setting.borrowers(table) & (np.ptp(seasonal, axis=0) > SLIGHT)
     factor = np.where(varies, besides("season") * np.where(borrowed, seasonal, 1), 1)
     return Effects(
         Adjustment(factor, data.shift, variance, np.where(borrowed, 1, seasonal)),
         sizes,
         tuple(events["recurring"]),
-        varies & (np.ptp(factors.get("long", ones), axis=0) > _SLIGHT),
+        varies & (np.ptp(factors.get("long", ones), axis=0) > SLIGHT),
         borrowed,
     )
 

@@ -10,6 +10,7 @@ from bayesreco.core.arrays import Bools, Floats, Ints, ratio
 SMALL_SHARE = 0.2  # of a total, that parts which have not started may make up and count as zero
 _LARGEST_SHARE = 0.9  # beyond this, the parts that have started say too little about the total
 _CYCLES = 2  # that it takes to learn a season
+_RECENT, _RECENT_CYCLES, _WEEK = 12, 8, 7  # periods; or cycles, if they are a week at most
 _MOSTLY_POSITIVE = 0.9  # a total whose parts cancel more than this cannot be scaled
 
 
@@ -60,6 +61,25 @@ def scales(bottom: Floats, starts: Ints, matrix: sparse.csr_array, season: int) 
         factors[:, at] = np.where(is_smooth, plain, np.fmax(links, factors[:, at]))
         is_linked[at] = (factors[:, at] > 1).any(axis=0)
     return Scales(factors, (has_started & np.isnan(factors)).any(axis=0), is_linked)
+
+
+def recent_links(bottom: Floats, matrix: sparse.csr_array, season: int) -> Floats:
+    """Return factors that carry totals across launches which their models have yet to learn.
+
+    `bottom` is NaN before a series starts. Where a newcomer took another's place, they are 1.
+    """
+    length, starts = len(bottom), np.isnan(bottom).argmin(axis=0)
+    recent = _RECENT_CYCLES * season if 1 < season <= _WEEK else _RECENT
+    new = np.flatnonzero(starts >= max(length - recent, _RECENT))
+    if not len(new):
+        return np.ones((1, 1))
+    amounts, weights = np.nan_to_num(np.abs(bottom)), abs(matrix)
+    cohorts = sparse.csr_array(
+        (amounts[:, new].sum(axis=0), (new, starts[new])), (len(starts), length)
+    )
+    sizes = (weights @ amounts.T).T
+    links = np.nan_to_num(_links(sizes, (weights @ cohorts).toarray().T), nan=1)
+    return np.where(_is_smoother(sizes, links, season), 1, links)
 
 
 def _links(sizes: Floats, entering: Floats) -> Floats:
