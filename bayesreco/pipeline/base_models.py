@@ -20,6 +20,7 @@ from bayesreco.pipeline.local_clock import LocalClock
 from bayesreco.tables.history import History
 from bayesreco.tables.history.newcomers import recent_links
 
+_CLOSED = 0.02  # a period with a smaller factor says nothing of the level
 _NO_SEASON = re.compile(r"(\w+: )?no season fitted[^;]*(; )?")
 
 
@@ -124,6 +125,7 @@ class BaseModels:
             return fit_table(self.forecaster, table, job)
         adjustment = self.effects.over(order)
         adjusted = adjustment.remove(table, max(self.setting.window // order, 3))
+        adjusted[adjustment.factor[: len(table)] < _CLOSED] = np.nan
         fit = each_member(fit_table(self.forecaster, adjusted, job), adjustment.restore)
         fallbacks = dict(fit.fallbacks)
         for at in np.flatnonzero(self.effects.borrowed) if season > 1 else ():

@@ -160,7 +160,7 @@ def _log_scale(
     # Cuts may agree by chance. The log of an sd from n values has the variance 1 / 2n.
     values = min(cuts.max(), len(each) * horizon) * np.sqrt(len(np.unique(series)))
     variance, gap = max(variance, 1 / (2 * values)), _best_log_scale(losses) - prior
-    trust = max(spread**2 / (spread**2 + variance), 1 - ratio(_CLEAR**2 * variance, gap**2, 1))
+    trust = max(spread**2 / (spread**2 + variance), 1 - ratio(_CLEAR**2 * variance, gap**2, 1) ** 2)
     # What doubt is left about the factor adds to the spread, as in any predictive distribution.
     return float(prior + trust * (gap + variance))
 

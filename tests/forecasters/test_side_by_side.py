@@ -60,7 +60,9 @@ def test_the_pooled_fit_is_least_squares_on_the_stacked_rows(rng, monkeypatch):
     z = table / regression.unit
     centres, x = zip(*(by_hand(each, t) for each in z.T for t in range(48, 120)), strict=True)
     weights = regression.weights[:, 48:].ravel()
-    right = sm.WLS(z[48:].T.ravel() - centres, np.array(x), weights).fit()
+    # The first four lags, less their own mean, sum to zero.
+    right = sm.WLS(z[48:].T.ravel() - centres, np.array(x)[:, 1:], weights).fit()
+
     coefficients, pool = regression.fit()
     assert_allclose(np.array(x) @ pool.coefficients[:, 0], right.fittedvalues, atol=1e-5)
     centre, row = by_hand(z[:, 0], 120)

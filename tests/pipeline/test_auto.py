@@ -40,9 +40,10 @@ def auto(frame=None, hierarchy=HIERARCHY, **options):
 
 
 def test_each_level_recovers_the_factor_by_which_its_sd_is_wrong(rng):
-    diagnostics = auto(*walks(rng), forecaster=Misjudging(2, 0.5)).diagnostics
-    widths = np.array(list(diagnostics.scale.values())) * stats.t.ppf(0.9, diagnostics.df)
-    np.testing.assert_allclose(widths, stats.norm.ppf(0.9) * np.array([2, 0.5]), rtol=0.15)
+    fc = auto(*walks(rng), forecaster=Misjudging(2, 0.5))
+    reach = (fc.quantile(0.9) - fc.point)[0]
+    widths = [reach[level].mean() for level in fc.hierarchy.levels.values()]
+    np.testing.assert_allclose(widths, stats.norm.ppf(0.9) * np.sqrt([5, 1]), rtol=0.15)
 
 
 @pytest.mark.parametrize("factor", [0.4, 1, 2.5])

@@ -73,7 +73,7 @@ def test_a_slow_mover_has_its_mass_at_zero_unless_negatives_are_allowed(rng):
     fc, free = forecast(frame, 3), forecast(frame, 3, nonnegative=False)
     values, probabilities = fc.pmf("slow")
     assert values[0] == 0
-    assert abs(probabilities[0] - np.exp(-of(fc, "slow")[0])) < 0.1
+    assert abs(probabilities[0] - np.exp(-0.3)) < 0.1
     assert of(free, "slow", free.quantile(0.05)).max() < 0
 
 

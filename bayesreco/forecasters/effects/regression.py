@@ -73,7 +73,8 @@ def regression_effects(
     is_switch = ((x == 0) | (x == 1)).all(axis=1)
     typical = _link(x[:, :past].mean(axis=1, keepdims=True), slopes, linear)
     effects = np.where(linear, slopes / np.where(is_switch, 1, typical), slopes)
-    effects = ratio(np.where(is_switch & ~linear, np.expm1(slopes), effects), sizes)
+    switched = np.expm1(np.minimum(slopes, -np.log(_LEAST_FACTOR)))
+    effects = ratio(np.where(is_switch & ~linear, switched, effects), sizes)
     size = ratio(np.abs(data.y - data.shift).sum(axis=0, where=data.known), data.known.sum(axis=0))
     effects *= np.where(data.shift > 0, ratio(data.shift, size), 1)
     # Around 1, so that periods with little exposure are known for such when it is taken out.
