@@ -39,6 +39,7 @@ nav:
       - non-gaussian.md
       - counts.md
       - forecasters.md
+      - effects.md
       - intervals.md
       - evaluation.md
   - Data in and out:
@@ -49,6 +50,7 @@ nav:
       - plots.md
       - datasets.md
   - Evidence:
+      - accuracy.md
       - performance.md
       - case-studies.md
   - Reference:

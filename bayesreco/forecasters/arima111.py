@@ -8,7 +8,7 @@ drift, are averaged by their tempered AIC.
 
 import numpy as np
 
-from bayesreco.core.arrays import Floats, batches, ratio
+from bayesreco.core.arrays import Bools, Floats, batches, ratio
 from bayesreco.forecasters.gaps import filled
 from bayesreco.forecasters.roots import Moments, from_last_values
 
@@ -49,7 +49,7 @@ def _averaged(table: Floats, horizon: int) -> Moments:
 
 
 def _fits(
-    changes: Floats, started: Floats, used: Floats, theta: float, steps: int
+    changes: Floats, started: Bools, used: Bools, theta: float, steps: int
 ) -> list[tuple[Floats, Floats, Floats, Floats]]:
     """Return the AIC, summed changes ahead, their variances and the errors: no drift, and one."""
     from scipy.signal import lfilter
