@@ -1,19 +1,19 @@
-"""Do the intervals of method="auto" hold? It was chosen on early origins, and is judged on late."""
+"""Do the intervals of method="auto" hold?"""
 
 import numpy as np
 
 import bayesreco as br
 from case_studies.study import COLOURS, Study, panels
 
-# The horizon, and the lengths of history fitted on. No value is forecast from both sets of origins.
+# The horizon, and the lengths of history fitted on.
 PROTOCOL = {
-    "infant_deaths": (4, {"early": range(21, 43), "late": range(46, 68)}),
-    "prison": (4, {"early": range(16, 29), "late": range(32, 45)}),
-    "tourism": (12, {"early": range(111, 157, 5), "late": range(168, 214, 5)}),
-    "us_employment": (12, {"early": range(36, 67, 2), "late": range(78, 109, 2)}),
+    "infant_deaths": (4, range(46, 68)),
+    "prison": (4, range(32, 45)),
+    "tourism": (12, range(168, 214, 5)),
+    "us_employment": (12, range(78, 109, 2)),
 }
-QUICK = {"prison": (4, {"early": range(16, 18), "late": range(21, 24)})}
-METHODS = ["auto", "blend", "mint_shrink", "bayes_diag", "bayes_t"]
+QUICK = {"prison": (4, range(21, 24))}
+METHODS = ["auto", "blend", "mint_shrink"]
 NOMINAL = (80, 95)
 
 
@@ -70,29 +70,28 @@ def draw(backtests):
         ax.tick_params(axis="y", labelsize=7)
     figure = axes[0].figure
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
-    figure.supxlabel("Percent of values inside the interval, from the late origins", fontsize=10)
+    figure.supxlabel("Percent of values inside the interval", fontsize=10)
     return axes
 
 
 def main(argv=None):
     study = Study.from_arguments(__doc__, argv)
-    for stage in ("early", "late"):
-        backtests = {
-            name: run(study, name, horizon, lengths[stage])
-            for name, (horizon, lengths) in study.pick(PROTOCOL, QUICK).items()
-        }
-        caption = (
-            f"The {stage} origins: percent of values inside intervals; MAE and scaled CRPS over "
-            "mint_shrink's; and the signed-rank probability, over origins, of a lower scaled CRPS."
-        )
-        table = [row for each in backtests.items() for row in rows(*each)]
-        study.table(f"intervals_{stage}", table, caption)
+    backtests = {
+        name: run(study, name, horizon, lengths)
+        for name, (horizon, lengths) in study.pick(PROTOCOL, QUICK).items()
+    }
+    caption = (
+        "Percent of values inside intervals; MAE and scaled CRPS over mint_shrink's; and the "
+        "signed-rank probability, over origins, of a lower scaled CRPS."
+    )
+    table = [row for each in backtests.items() for row in rows(*each) if row["Method"] != "base"]
+    study.table("intervals", table, caption)
     columns = ["mae", "scaled_crps", *(f"coverage_{nominal}" for nominal in NOMINAL)]
     by_level = {
         name: backtest.summary("level").set_index(["method", "level"])[columns]
         for name, backtest in backtests.items()
     }
-    study.csv("intervals_late", by_level, "data")
+    study.csv("intervals", by_level, "data")
     study.figure("intervals", draw(backtests))
 
 

@@ -1,4 +1,4 @@
-"""Do the intervals of method="auto" hold on data that had no part in choosing it?
+"""Do the intervals of method="auto" hold on series that have little in common?
 
 M3 has no hierarchy, so 30 series of one length are put in five groups of six, in their own order.
 """

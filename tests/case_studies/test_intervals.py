@@ -1,18 +1,16 @@
 import pandas as pd
 
-from case_studies import intervals
 from case_studies.study import HERE
 from tests.case_studies.test_studies import read, run
 
 
 def test_the_quick_mode_writes_the_tables_of_the_full_mode(tmp_path):
     run("intervals", tmp_path)
-    for name in ("intervals_early.md", "intervals_late.md"):
-        table = read(tmp_path / name)
-        assert list(table) == list(read(HERE / "results" / name))
-        assert table["80%"].astype(float).lt(table["95%"].astype(float)).all()
-        assert table.set_index("Method").loc["mint_shrink", "CRPS"] == "1.000"
-    assert pd.read_csv(tmp_path / "intervals_late.csv").notna().all(axis=None)
+    table = read(tmp_path / "intervals.md")
+    assert list(table) == list(read(HERE / "results" / "intervals.md"))
+    assert table["80%"].astype(float).lt(table["95%"].astype(float)).all()
+    assert table.set_index("Method").loc["mint_shrink", "CRPS"] == "1.000"
+    assert pd.read_csv(tmp_path / "intervals.csv").notna().all(axis=None)
     assert (tmp_path / "intervals.png").stat().st_size > 0
 
 
@@ -22,8 +20,3 @@ def test_the_quick_mode_on_m3_writes_the_table_of_the_full_mode(tmp_path):
     assert list(table) == list(full)
     assert table[["Data", "Method"]].equals(full[["Data", "Method"]][:2])
     assert table["80%"].astype(float).lt(table["95%"].astype(float)).all()
-
-
-def test_no_value_is_forecast_from_both_sets_of_origins():
-    for horizon, lengths in intervals.PROTOCOL.values():
-        assert lengths["early"][-1] + horizon <= lengths["late"][0]
