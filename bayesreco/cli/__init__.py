@@ -18,7 +18,6 @@ from bayesreco.cli.console import Console, complain, sign_off
 from bayesreco.cli.parser import given_twice, parse
 from bayesreco.cli.wording import advised
 from bayesreco.core.errors import ConvergenceError, InputError
-from bayesreco.tables.decisions import Decisions
 
 __all__ = ["main"]
 
@@ -62,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: list[str]) -> None:
     args = parse(argv)
+    from bayesreco.tables.decisions import Decisions  # which --help does without
+
     with Console(quiet=args.quiet, table_on_stdout=args.output == "-") as console:
         try:
             import_module(f"bayesreco.cli.{args.command}").run(args, console)

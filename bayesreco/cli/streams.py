@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
-from bayesreco.core.atomic import writing
+from bayesreco.core.errors import writing
 
 
 def hold_closed_streams() -> None:

@@ -1,6 +1,5 @@
-"""Write a file whole or not at all, and say plainly why something could not be written."""
+"""Write a file whole or not at all."""
 
-import errno
 import os
 import shutil
 from collections.abc import Iterator
@@ -8,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from bayesreco.core.errors import InputError
+from bayesreco.core.errors import InputError, writing
 
 
 def check_destination(path: str | os.PathLike[str]) -> None:
@@ -47,18 +46,6 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def writing(destination: str) -> Iterator[None]:
-    """Turn a failure to write into an `InputError`, unless the reader of a pipe merely left."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        reason = "it is closed" if error.errno == errno.EBADF else error.strerror or error
-        raise InputError(f"Cannot write {destination}: {reason}.") from None
 
 
 def _is_stream(file: Path) -> bool:

@@ -1,9 +1,11 @@
 """The errors and the warning that users see, and the phrases their messages share."""
 
 import difflib
+import errno
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from sys import _getframe
 
@@ -57,3 +59,15 @@ def check_choice(argument: str, value: object, choices: Collection[str]) -> None
             f"{argument} must be one of {first_few(choices, 60)}; got {value!r}."
             + did_you_mean(value, choices)
         )
+
+
+@contextmanager
+def writing(destination: str) -> Iterator[None]:
+    """Turn a failure to write into an `InputError`, unless the reader of a pipe merely left."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        reason = "it is closed" if error.errno == errno.EBADF else error.strerror or error
+        raise InputError(f"Cannot write {destination}: {reason}.") from None

@@ -18,8 +18,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayesreco.core.atomic import atomic_write, check_destination, writing
-from bayesreco.core.errors import InputError
+from bayesreco.core.atomic import atomic_write, check_destination
+from bayesreco.core.errors import InputError, writing
 from bayesreco.core.labels import text_of
 
 _DELIMITERS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
