@@ -26,6 +26,7 @@ _SHORTEST_CYCLE, _LONGEST_CYCLE = 4, 12  # the periods that count as one in thos
 _FADE = 0.97  # for each of those
 _PRIOR_ROWS = 30  # for each coefficient: the weight of the pooled fit in a series' own
 _RIDGE = 0.1
+_LARGEST_PSI, _PSI_SLOPE = 2.0, 0.5  # what an error may grow to, at once and with each step
 _PASSES = 4
 _POOL_ROWS = 100_000
 _FLAT = 1e-3  # mean changes: a row of a series that stands still teaches nothing
@@ -146,12 +147,20 @@ class Regression:
             weights = self.weights * np.minimum(ratio(limit, sizes, 1), 1)
         return own[:, :, 0], common
 
-    def moments(self, coefficients: Floats) -> Moments:
-        """Forecast. The sd comes from how an error passes on to later steps."""
+    def moments(self, coefficients: Floats, pool: Pool) -> Moments:
+        """Forecast. The sd comes from how an error passes on to later steps.
+
+        If that explodes, as after a jump from nothing, the pool stands in, or else a random walk.
+        """
+        for other in (pool.coefficients[:, 0], np.eye(coefficients.shape[1])[0], None):
+            mean = self.paths.ahead(coefficients, 0.0)
+            psi = self.paths.ahead(coefficients, 1.0) - mean
+            stable = np.abs(psi) <= _LARGEST_PSI + _PSI_SLOPE * np.arange(len(psi))[:, None]
+            if other is None or stable.all():
+                break
+            coefficients = np.where(stable.all(axis=0)[:, None], coefficients, other)
         step = (self.x @ coefficients[:, :, None])[:, :, 0]
         errors = np.where(self.has_residual, self.target - step, np.nan).T
-        mean = self.paths.ahead(coefficients, 0.0)
-        psi = self.paths.ahead(coefficients, 1.0) - mean
         sd = np.sqrt(np.cumsum(psi**2, axis=0) * known_mean(errors**2, 1.0))
         return Moments(mean * self.unit, sd * self.unit, errors * self.unit)
 
@@ -167,9 +176,9 @@ def _pooled(table: Floats, horizon: int, season: int) -> Moments:
     sample = Regression(table[:, :: min(stride, size)], horizon, design)
     coefficients, pool = sample.fit()
     if stride == 1:
-        return sample.moments(coefficients)
+        return sample.moments(coefficients, pool)
     parts = []
     for series in batches(size, len(table) * sample.x.shape[2]):
         regression = Regression(table[:, series], horizon, design)
-        parts.append(regression.moments(regression.fit(pool)[0]))
+        parts.append(regression.moments(regression.fit(pool)[0], pool))
     return Moments(*map(np.hstack, zip(*parts, strict=True)))

@@ -66,7 +66,7 @@ def test_the_pooled_fit_is_least_squares_on_the_stacked_rows(rng, monkeypatch):
     coefficients, pool = regression.fit()
     assert_allclose(np.array(x) @ pool.coefficients[:, 0], right.fittedvalues, atol=1e-5)
     centre, row = by_hand(z[:, 0], 120)
-    ahead = regression.moments(coefficients).mean[0, 0]
+    ahead = regression.moments(coefficients, pool).mean[0, 0]
     assert_allclose(ahead, (centre + row @ coefficients[0]) * regression.unit[0])
 
 
@@ -82,6 +82,12 @@ def test_a_pool_from_a_sample_of_series_forecasts_all_alike(rng, monkeypatch):
     whole = pooled_moments(table, 2, 1)
     monkeypatch.setattr(pooled_model, "_POOL_ROWS", 10_000)
     assert 0 < np.abs(pooled_moments(table, 2, 1).mean - whole.mean).mean() < 0.06
+
+
+@pytest.mark.parametrize("others", [0, 20])
+def test_a_jump_from_nothing_does_not_explode(others, rng):
+    table = np.column_stack([np.r_[np.zeros(98), 1, 4], rng.normal(10, 1, (100, others))])
+    assert np.abs(pooled_moments(table, 24, 12).mean[:, 0]).max() < 12
 
 
 def test_squaring_gives_the_moments_of_a_squared_normal(rng):
