@@ -16,7 +16,7 @@ from bayesreco.models.registry import get_model
 from bayesreco.pipeline.auto import Calibrated
 from bayesreco.pipeline.base_forecasts import Prepared, joined
 from bayesreco.pipeline.on_arrays import reconcile_arrays
-from bayesreco.pipeline.signs import with_signs_kept
+from bayesreco.pipeline.signs import all_nonnegative, with_signs_kept
 from bayesreco.results import Forecast
 from bayesreco.structure import Structure
 
@@ -52,10 +52,13 @@ def reconcile_prepared(
     history = prepared.labels.history
     assert history is not None
     options["counts"] = not (history.values[:, history.hierarchy.bottom] % 1 > 0).any()
+    reconcile, h = partial(_reconciled, method=method), prepared.hierarchy
+    options["shape_first"] = nonnegative is not False
     if nonnegative is None:
-        options["shape_first"] = True
-        return with_signs_kept(partial(_reconciled, method=method), prepared, options)
-    return _reconciled(prepared, method, nonnegative=nonnegative, **options)
+        return with_signs_kept(reconcile, prepared, options)
+    if nonnegative is True and h.natural_bottom and h.adds_only:
+        return all_nonnegative(reconcile, prepared, options)
+    return reconcile(prepared, nonnegative=nonnegative, **options)
 
 
 def _reconciled(prepared: Prepared, method: str | Model, **options: Any) -> Forecast:

@@ -37,7 +37,7 @@ def with_signs_kept(
         if not (h.natural_bottom and h.adds_only):
             return _bounded(reconcile, prepared, kept, options)
         if kept[h.bottom].all():
-            return _nonnegative(reconcile, prepared, options)
+            return all_nonnegative(reconcile, prepared, options)
         return _partly(reconcile, prepared, past, options)
     except InputError as error:
         if options["bounds"] is None and options["fixed"] is None:
@@ -58,7 +58,7 @@ def _bounded(
     return reconcile(prepared, nonnegative=False, **options | {"bounds": (lower, upper)})
 
 
-def _nonnegative(
+def all_nonnegative(
     reconcile: Callable[..., Forecast], prepared: Prepared, options: dict[str, Any]
 ) -> Forecast:
     """Keep a small series from being taken far down by its total: at zero it has no spread."""
@@ -97,7 +97,7 @@ def _partly(
         options = options | {
             "bounds": [None if b is None else b + offset for b in options["bounds"]]
         }
-    result = _nonnegative(reconcile, replace(prepared, base=prepared.base + offset), options)
+    result = all_nonnegative(reconcile, replace(prepared, base=prepared.base + offset), options)
     inner = result._distribution
     own = np.zeros(inner.hierarchy.n_series)
     own[slice(None) if result._source is None else result._source] = -offset
