@@ -158,7 +158,7 @@ class Regression:
             stable = np.abs(psi) <= _LARGEST_PSI + _PSI_SLOPE * np.arange(len(psi))[:, None]
             if other is None or stable.all():
                 break
-            coefficients = np.where(stable.all(axis=0)[:, None], coefficients, other)
+            coefficients = np.where(stable.all(axis=0, keepdims=True).T, coefficients, other)
         step = (self.x @ coefficients[:, :, None])[:, :, 0]
         errors = np.where(self.has_residual, self.target - step, np.nan).T
         sd = np.sqrt(np.cumsum(psi**2, axis=0) * known_mean(errors**2, 1.0))

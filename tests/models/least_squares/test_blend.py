@@ -135,3 +135,15 @@ def test_bad_options_are_refused(options, message):
 def test_samples_are_refused(rng):
     with pytest.raises(br.InputError, match="takes no samples"):
         br.reconcile(None, TRIPLE, br.Blend(), samples=rng.normal(size=(9, 1, 3)))
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 1])
+def test_share_weighs_the_two_projections(share):
+    h = br.Hierarchy.from_children({"T": ["A", "B"]})
+    base, sd = np.array([14.0, 3, 5]), np.array([2.0, 1, 1])
+    # The gap of 6 is shared out in proportion to the variances, or to the sds.
+    first, second = (base + 6 * w / w.sum() * [-1, 1, 1] for w in (sd**2, sd))
+    point = br.reconcile(base, h, br.Blend(share=share), sd=sd).point[0]
+    np.testing.assert_allclose(point, share * first + (1 - share) * second)
+    with pytest.raises(br.InputError, match="share must be"):
+        br.Blend(share=share + 1.1)
