@@ -40,8 +40,6 @@ def with_signs_kept(
             return all_nonnegative(reconcile, prepared, options)
         return _partly(reconcile, prepared, past, options)
     except InputError as error:
-        if options["bounds"] is None and options["fixed"] is None:
-            raise
         prepared = prepared.noting({"fallbacks": (f"Forecasts may be negative. {error}",)})
     return reconcile(prepared, nonnegative=False, **options)
 
@@ -69,8 +67,11 @@ def all_nonnegative(
     floor[:, h.bottom] = np.maximum(_LEAST_SHARE * base, (base - _FURTHEST * sd) * (sd > 0))
     if options["bounds"] is not None or options["fixed"] or (result.point >= floor).all():
         return result
-    point = reconcile(prepared, nonnegative=False, **options | {"bounds": (floor, None)}).point
-    again = reconcile(replace(prepared, base=point), nonnegative=True, **options)
+    try:
+        point = reconcile(prepared, nonnegative=False, **options | {"bounds": (floor, None)}).point
+    except InputError:  # a total without spread leaves its parts no such room
+        return result
+    again = reconcile(replace(prepared, base=np.maximum(point, 0)), nonnegative=True, **options)
     return replace(again, base=result.base)
 
 

@@ -151,6 +151,13 @@ def test_an_item_that_sells_only_on_promotion(rng):
     assert_allclose(of(fc, "a"), [50, 0, 50, 0], atol=5)
 
 
+def test_parts_under_a_constant_total_keep_it(rng):
+    share = np.clip(np.linspace(60, 0, 48) + rng.normal(0, 3, 48), 0, None)
+    fc = forecast(long(MONTHS, falling=share, rising=100 - share), 12)
+    assert_allclose(fc.point[:, 0], 100)
+    assert fc.sample(100, seed=0).min() >= 0
+
+
 def test_a_bound_below_zero_wins_over_the_history(rng):
     fc = forecast(shop(rng), 2, bounds=(None, {"slow": -1}), draws=20)
     assert of(fc, "slow").max() <= -1 + 1e-9
