@@ -12,7 +12,7 @@ from bayesreco.forecasters import BaseForecasts, Forecaster
 from bayesreco.forecasters.table import Combined, members_of, with_members
 from bayesreco.models.least_squares.blend import DF, Blend
 from bayesreco.models.model import Model
-from bayesreco.pipeline.base_forecasts import Prepared, joined
+from bayesreco.pipeline.base_forecasts import Prepared, at_order, joined
 from bayesreco.pipeline.base_models import BaseModels
 from bayesreco.pipeline.calibration import USUAL_SCALE, Calibration, by_series, calibrate, is_slow
 from bayesreco.pipeline.held_out import held_out
@@ -138,18 +138,14 @@ def _weights(
         shares, names = _shares(fit, calibrations[order]), list(members_of(fit))
         for level, at in across.levels.items() if isinstance(fit, Combined) else ():
             means = shares[:, at].mean(axis=1).tolist()
-            weights[_at_order(level, order, calibrations)] = dict(zip(names, means, strict=True))
+            weights[at_order(level, order, calibrations)] = dict(zip(names, means, strict=True))
     return {"weights": weights} if weights else {}
-
-
-def _at_order(level: str, order: int, calibrations: Calibrations) -> str:
-    return f"{level}@k{order}" if len(calibrations) > 1 else level
 
 
 def _describe(calibrations: Calibrations) -> dict[str, Any]:
     temporal = len(calibrations) > 1
     scales = {
-        _at_order(level, order, calibrations): scale
+        at_order(level, order, calibrations): scale
         for order, each in calibrations.items()
         for level, scale in each.scales.items()
     }

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -158,7 +158,7 @@ def fallbacks_of(fits: dict[int, BaseForecasts]) -> tuple[str, ...]:
     for order, fit in fits.items():
         for name, reason in fit.fallbacks.items():
             alike = by_reason.setdefault(_COUNT.sub("#", reason), {})
-            alike[_at_order(name, order, fits)] = reason
+            alike[at_order(name, order, fits)] = reason
     return tuple(
         f"{first_few(list(alike))}: {_with_ranges(alike.values()).rstrip('.')}."
         for alike in by_reason.values()
@@ -174,13 +174,14 @@ def _with_ranges(reasons: Iterable[str]) -> str:
     )
 
 
-def _at_order(name: object, order: int, fits: dict[int, BaseForecasts]) -> str:
-    return f"{name}@k{order}" if len(fits) > 1 else f"{name}"
+def at_order(name: object, order: int, orders: Collection[int]) -> str:
+    """Name a series or level, with its temporal order if there are several."""
+    return f"{name}@k{order}" if len(orders) > 1 else f"{name}"
 
 
 def _describe(fits: dict[int, BaseForecasts]) -> dict[str, Any]:
     models = {
-        _at_order(name, order, fits): model
+        at_order(name, order, fits): model
         for order, fit in fits.items()
         for name, model in zip(fit.names, fit.models, strict=True)
     }
